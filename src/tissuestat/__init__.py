@@ -1,0 +1,6 @@
+"""Spatial statistics for multiplexed tissue images, from cells to patients, in AnnData."""
+
+from ._messages import TissuestatWarning
+from ._version import __version__
+
+__all__ = ["TissuestatWarning", "__version__"]
