@@ -1,0 +1,92 @@
+"""Cells sorted into rows, so that those near a point form a few contiguous runs."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .arrays import Flags, Floats, Ints
+from .jit import kernel
+
+_MOST_ROWS = 30_000  # row numbers fit 16 bits, which numpy sorts in linear time
+_LEAST_TILE = 2048
+_MOST_TILES = 64
+
+
+class Grid(NamedTuple):
+    """Coordinates sorted by row and, within a row, by x. Only rows that hold cells exist."""
+
+    x: Floats
+    y: Floats
+    starts: Ints  # first cell of each row, then the number of cells
+    bottoms: Floats  # no cell of the row lies below this
+    tops: Floats
+
+
+class Tile(NamedTuple):
+    """Some consecutive cells of a grid, with the rows around them as a margin."""
+
+    grid: Grid
+    first: int  # the tile's own cells are grid.x[first:stop]
+    stop: int
+    span: slice  # where `grid` lies in the whole grid
+
+
+def sort_into_rows(xy: Floats, height: float) -> tuple[Grid, Ints]:
+    """Build a grid with rows of about this height; also return which cell each place holds."""
+    if len(xy) == 0:
+        none, start = np.empty(0), np.zeros(1, np.int64)
+        return Grid(none, none, start, none, none), start[:0]
+    y = xy[:, 1]
+    bottom = y.min()
+    height = max(height, (y.max() - bottom) / min(_MOST_ROWS, len(xy) / 8), 1e-300)
+    rows = ((y - bottom) / height).astype(np.int16)
+    order = np.argsort(rows, kind="stable")
+    sizes = np.bincount(rows)
+    starts = np.concatenate([[0], np.cumsum(sizes[sizes > 0])]).astype(np.int64)
+    x = xy[:, 0][order]
+    for first, stop in zip(starts[:-1].tolist(), starts[1:].tolist(), strict=True):
+        by_x = x[first:stop].argsort(kind="stable")
+        x[first:stop] = x[first:stop][by_x]
+        order[first:stop] = order[first:stop][by_x]
+    y = y[order]
+    return Grid(x, y, starts, np.minimum.reduceat(y, starts[:-1]), np.maximum.reduceat(y, starts[:-1])), order
+
+
+def row_height(reach: float, density: float) -> float:
+    """Choose a row height for searches up to `reach`: thin rows fit a disc, but each costs a look-up."""
+    return reach / float(np.clip(np.sqrt(np.pi * reach**2 * density) / 4, 1, 8))
+
+
+def subgrid(grid: Grid, keep: Flags) -> Grid:
+    """Drop cells from a grid. Rows keep their bounds and may be left empty."""
+    places = np.flatnonzero(keep)
+    return grid._replace(x=grid.x[places], y=grid.y[places], starts=np.searchsorted(places, grid.starts))
+
+
+def cut_into_tiles(grid: Grid, reach: float) -> list[Tile]:
+    """Split a grid into tiles whose margins cover `reach`. The cuts depend on the cells alone."""
+    n_cells = len(grid.x)
+    n_tiles = min(-(-n_cells // _LEAST_TILE), _MOST_TILES)
+    tiles = []
+    for index in range(n_tiles):
+        first, stop = index * n_cells // n_tiles, (index + 1) * n_cells // n_tiles
+        first_row, last_row = np.searchsorted(grid.starts, [first, stop - 1], side="right") - 1
+        low = np.searchsorted(grid.tops, grid.bottoms[first_row] - reach)
+        high = np.searchsorted(grid.bottoms, grid.tops[last_row] + reach, side="right")
+        span = slice(int(grid.starts[low]), int(grid.starts[high]))
+        starts = grid.starts[low : high + 1] - span.start
+        part = Grid(grid.x[span], grid.y[span], starts, grid.bottoms[low:high], grid.tops[low:high])
+        tiles.append(Tile(part, first - span.start, stop - span.start, span))
+    return tiles
+
+
+@kernel
+def first_at_least(values: Floats, low: int, high: int, bound: float) -> int:
+    """Find the first index in [low, high) whose value reaches `bound`, or `high`."""
+    while low < high:
+        middle = (low + high) >> 1
+        if values[middle] < bound:
+            low = middle + 1
+        else:
+            high = middle
+    return low

@@ -1,0 +1,53 @@
+"""One image: where its cells lie, what they are, and the window around them."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from .arrays import Flags, Floats, Ints
+from .window import Window
+
+ANY = "*"
+
+
+@dataclass(frozen=True)
+class Pattern:
+    """Cells that belong to the same types form a class. Labels give a class a type; markers, one a combination."""
+
+    xy: Floats
+    classes: Ints
+    membership: Flags  # types × classes
+    types: tuple[str, ...]  # the last is ANY, to which every class belongs
+    window: Window
+    values: Floats  # cells × whatever numbers the tool asked for
+
+    def __len__(self) -> int:
+        return len(self.xy)
+
+    @property
+    def any(self) -> int:
+        """The index of the type that holds every cell."""
+        return len(self.types) - 1
+
+    @cached_property
+    def class_sizes(self) -> Ints:
+        return np.bincount(self.classes, minlength=self.membership.shape[1])
+
+    @cached_property
+    def type_sizes(self) -> Ints:
+        return self.membership @ self.class_sizes
+
+    def pair_sizes(self, pairs: Ints) -> tuple[Ints, Ints, Ints]:
+        """Count each pair's sources, its targets, and the cells that are both."""
+        sources, targets = pairs.T
+        both = (self.membership[sources] & self.membership[targets]) @ self.class_sizes
+        return self.type_sizes[sources], self.type_sizes[targets], both
+
+    def is_of(self, kind: int) -> Flags:
+        """Tell which cells belong to a type."""
+        return self.membership[kind][self.classes]
+
+    def subset(self, keep: Flags | Ints) -> "Pattern":
+        """Keep some cells, in the same window."""
+        return replace(self, xy=self.xy[keep], classes=self.classes[keep], values=self.values[keep])

@@ -1,0 +1,1 @@
+"""Estimators, moments and tests: arrays in, arrays out."""

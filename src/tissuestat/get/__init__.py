@@ -1,0 +1,5 @@
+"""Read stored results."""
+
+from ._table import table
+
+__all__ = ["table"]

@@ -1,0 +1,170 @@
+"""What all plots share: axes, text, colours, and the choice of rows."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from .._data.names import as_list, as_pairs, encode, find_names, name_of
+from .._data.sources import Data, single_table
+from .._docstrings import documenter
+from .._messages import unknown
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+#: One Axes, or a flat array of them if the plot has several panels.
+Panels: TypeAlias = Any
+Palette: TypeAlias = str | Sequence[Any] | Mapping[Any, Any] | None
+
+MOST_PANELS = 16
+GREY = "0.8"
+
+
+def text(name: Any, width: int = 0) -> str:
+    """Make a name safe to draw, shortened in the middle to `width`: dollars would start a formula."""
+    name = str(name)
+    if width and len(name) > width:
+        name = f"{name[: width // 3]}…{name[-(width - width // 3 - 1) :]}"
+    return name.replace("$", r"\$")
+
+
+def pair_title(source: str, target: str) -> str:
+    """Name a pair in a title."""
+    title = source if source == target else f"{source} → {'any cell' if target == '*' else target}"
+    return text(textwrap.fill(title, 34))
+
+
+def image_titles(libraries: Sequence[str]) -> dict[str, str]:
+    """Shorten long image names for titles, dropping first what all of them begin with."""
+    names = list(libraries)
+    shared = 0
+    if len(names) > 1 and max(map(len, names)) > 34:
+        shared = next((k for k, letters in enumerate(zip(*names, strict=False)) if len(set(letters)) > 1), 0)
+        shared = max(shared - 6, 0)
+    return {name: "" if name == "all" else text("…" * (shared > 0) + name[shared:], 34) for name in names}
+
+
+def panel_title(*lines: str) -> str:
+    """Stack the lines that are not empty."""
+    return "\n".join(filter(None, lines))
+
+
+def panels(
+    ax: Any, count: int, figsize: tuple[float, float] | None, size: tuple[float, float] = (3.6, 3.0), n_columns: int = 0
+) -> list[Axes]:
+    """Take the caller's axes, or make a figure with `count` panels of about this size."""
+    if ax is not None:
+        given = list(np.ravel(ax))
+        if len(given) < count:
+            raise ValueError(f"This plot has {count} panels. Pass that many Axes, or narrow `pairs` or `libraries`.")
+        return given[:count]
+    if count > 4 * MOST_PANELS:
+        raise ValueError(f"This plot would have {count} panels. Narrow `pairs` or `libraries`.")
+    import matplotlib.pyplot as plt
+
+    n_columns = n_columns or (count if count <= 3 else int(np.ceil(np.sqrt(count))))
+    n_rows = -(-count // n_columns)
+    figsize = figsize or (size[0] * n_columns + 1.2, size[1] * n_rows + 0.5)
+    figure = plt.figure(figsize=figsize, layout="constrained")
+    return [figure.add_subplot(n_rows, n_columns, index + 1) for index in range(count)]
+
+
+def returned(axes: Sequence[Axes]) -> Panels:
+    """Return one Axes as it is, and several as an array."""
+    return axes[0] if len(axes) == 1 else np.array(axes, object)
+
+
+def is_single(ax: Any) -> bool:
+    """Tell whether the caller gave exactly one Axes."""
+    return ax is not None and np.size(ax) == 1
+
+
+def legend(ax: Axes, handles: Sequence[Any], names: Sequence[Any], outside: bool = False, title: str | None = None) -> None:
+    """Draw a legend. The labels are set afterwards, as matplotlib may hide those that start with an underscore."""
+    place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.01, 1)} if outside else {"loc": "best"}
+    title = None if title is None else text(title)
+    box = ax.legend(handles, ["-"] * len(handles), frameon=False, fontsize="small", title=title, ncols=1 + len(names) // 22, **place)
+    for label, name in zip(box.get_texts(), names, strict=True):
+        label.set_text(text(name, 40))
+
+
+def colors_of(adata: Data, table_key: str | None, column: Any, names: Sequence[str], palette: Palette) -> dict[str, Any]:
+    """Give each name a colour: from `palette`, else from `uns[f"{column}_colors"]`, else as scanpy would."""
+    import matplotlib as mpl
+
+    table = single_table(adata, table_key)
+    order, stored = list(names), []
+    if table is not None and isinstance(column, str) and column in table.obs:
+        order = list(dict.fromkeys([*encode(table.obs[column]).names, *names]))
+        stored = list(table.uns.get(f"{column}_colors", []))
+    if isinstance(palette, str) and palette in mpl.colormaps:
+        colormap = mpl.colormaps[palette]
+        stored = list(colormap(np.arange(len(order)) % colormap.N if colormap.N <= 20 else np.linspace(0, 1, len(order))))
+    elif palette is not None and not isinstance(palette, Mapping):
+        stored = list(np.resize(mpl.colors.to_rgba_array(as_list(palette)), (len(order), 4)))
+    colors = dict(zip(order, _default_colors(len(order)), strict=False)) if len(stored) < len(order) else {}
+    colors |= dict(zip(order, stored, strict=False))
+    if isinstance(palette, Mapping):
+        colors |= {name_of(name): color for name, color in palette.items()}
+    return {name: mpl.colors.to_hex(colors[name]) for name in names}
+
+
+def _default_colors(count: int) -> list[Any]:
+    if count <= 10:
+        return [f"C{index}" for index in range(count)]
+    from scanpy.plotting import palettes
+
+    colors = next((own for own in (palettes.default_20, palettes.default_28) if count <= len(own)), palettes.default_102)
+    return [colors[index % len(colors)] for index in range(count)]
+
+
+def select(table: pd.DataFrame, pairs: Any = None, libraries: Any = None, column: str = "library") -> pd.DataFrame:
+    """Keep the rows of some pairs and images."""
+    if libraries is not None and column in table:
+        names = list(table[column].cat.categories)
+        table = table[table[column].isin([names[index] for index in find_names(libraries, names, "image")])]
+    if pairs is not None:
+        present = pairs_of(table)
+        keep = np.zeros(len(table), bool)
+        for source, target in as_pairs(pairs):
+            if (source, target) not in present:
+                raise unknown("pair", f"{source} → {target}", [" → ".join(pair) for pair in present])
+            keep |= (table["source"] == source) & (table["target"] == target)
+        table = table[keep]
+    return table
+
+
+def pairs_of(table: pd.DataFrame) -> list[tuple[str, str]]:
+    """List a table's pairs in order."""
+    return list(table[["source", "target"]].drop_duplicates().itertuples(index=False, name=None))
+
+
+def split(table: pd.DataFrame, *columns: str) -> list[tuple[Any, pd.DataFrame]]:
+    """List the groups of rows, each with the tuple of its values in `columns`."""
+    return list(table.groupby(list(columns), observed=True, sort=False))
+
+
+def at_radius(table: pd.DataFrame, r: float | None) -> tuple[pd.DataFrame, float]:
+    """Keep the rows of the radius nearest to `r`, by default the middle one."""
+    radii = np.unique(table["r"])
+    nearest = radii[(len(radii) - 1) // 2] if r is None else radii[np.abs(radii - r).argmin()]
+    return table[table["r"] == nearest], float(nearest)
+
+
+_SHARED = {
+    "adata": "The AnnData or SpatialData that holds the result.",
+    "key": "The result's key in `uns`, or what the tool returned with `copy=True`.",
+    "pairs": "The `(source, target)` tuples to show; by default, all.",
+    "groups": "The types to show; by default, all.",
+    "libraries": "The images to show; by default, all.",
+    "table_key": "The table to use if `adata` is a SpatialData.",
+    "ax": "The Axes to draw on, or one for each panel.",
+    "figsize": "The size of a new figure, in inches.",
+    "palette": 'Colours, as a mapping from name, a list or a colormap\'s name. By default, `uns[f"{column}_colors"]`.',
+}
+documented = documenter(_SHARED)

@@ -1,0 +1,145 @@
+"""The tissue itself."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._data.images import Image, Images, read_images
+from .._data.names import find_names
+from .._data.sources import Data
+from .._data.survey import WindowLike
+from .._data.workers import Workers
+from ._canvas import GREY, Palette, Panels, colors_of, documented, image_titles, is_single, legend, panels, returned
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@documented
+def cells(
+    adata: Data,
+    cluster_key: str | Sequence[str],
+    *,
+    groups: Sequence[Any] | None = None,
+    library_key: str | None = None,
+    libraries: Any = None,
+    spatial_key: str = "spatial",
+    window: WindowLike = "hull",
+    size: float | None = None,
+    table_key: str | None = None,
+    ax: Any = None,
+    figsize: tuple[float, float] | None = None,
+    palette: Palette = None,
+) -> Panels:
+    """Plot the cells of some types in colour, the others in grey, and the window around them.
+
+    The y axis points down, as in an image.
+
+    Parameters
+    ----------
+    adata
+        An AnnData, a SpatialData or a collection, as the image tools take it.
+    cluster_key
+        An `obs` column of labels, or a list of boolean or 0/1 columns of markers.
+    library_key
+        The `obs` column that names the image.
+    libraries
+        The images to show; by default, the first nine.
+    spatial_key
+        The key of the coordinates in `obsm`.
+    window
+        The window to outline, as the tools take it, or `None` for no outline.
+    size
+        The area of a dot, in points²; by default it suits the number of cells.
+
+    Returns
+    -------
+    The Axes, or an array of them if there are several images.
+
+    Examples
+    --------
+    >>> import tissuestat as ts
+    >>> adata = ts.datasets.simulate_tissue(torn=True, rng=0)
+    >>> ax = ts.pl.cells(adata, "cell_type", groups=["immune"])
+    """
+    images = images_to_draw(adata, cluster_key, library_key, spatial_key, table_key, "hull" if window is None else window)
+    kinds = images.groups(groups)
+    names = [images.types[kind] for kind in kinds]
+    colors = colors_of(adata, table_key, cluster_key, names, palette)
+    shown = first_images(images.names, libraries, ax, 9)
+    titles, axes = image_titles(shown), panels(ax, len(shown), figsize, (5.2, 4.8) if len(shown) == 1 else (3.7, 3.6))
+    for panel, image in zip(axes, images.load(shown), strict=True):
+        draw_cells(panel, image, {kind: colors[images.types[kind]] for kind in kinds}, size)
+        if window is not None:
+            draw_outline(panel, image.pattern.window.rings)
+        panel.set_title(titles[image.name], fontsize="medium")
+    dot_legend(axes, colors)
+    note_omitted(axes, libraries, len(shown), len(images.names))
+    return returned(axes)
+
+
+def images_to_draw(
+    adata: Data, cluster_key: Any, library_key: str | None, spatial_key: str, table_key: str | None, window: WindowLike
+) -> Images:
+    """Read the cells as the tools do."""
+    return read_images(
+        adata,
+        cluster_key,
+        library_key=library_key,
+        spatial_key=spatial_key,
+        table_key=table_key,
+        window=window,
+        workers=Workers(show_progress_bar=False),
+    )
+
+
+def first_images(names: Sequence[str], libraries: Any, ax: Any, most: int) -> list[str]:
+    """Choose the images that were asked for, or the first few."""
+    if libraries is not None:
+        return [names[index] for index in find_names(libraries, names, "image")]
+    return list(names[: 1 if is_single(ax) else most])
+
+
+def note_omitted(axes: Sequence[Axes], libraries: Any, n_shown: int, n_images: int) -> None:
+    """Say so on the figure if it shows only the first images."""
+    if libraries is None and n_shown < n_images:
+        axes[-1].set_xlabel(f"first {n_shown} of {n_images} images; choose with libraries=", fontsize="small")
+
+
+def draw_cells(ax: Axes, image: Image, colors: dict[int, Any], size: float | None, alpha: float = 1) -> None:
+    """Draw the types in `colors` over the other cells, the rarest on top."""
+    pattern = image.pattern
+    width = ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
+    size = size or float(np.clip(1500 * width**2 / len(pattern), 0.05, 25))
+    style: dict[str, Any] = {"linewidths": 0, "rasterized": len(pattern) > 20_000, "alpha": alpha}
+    rest = ~pattern.membership[list(colors)].any(axis=0)[pattern.classes]
+    ax.scatter(*pattern.xy[rest].T, s=size, color=GREY, **style)
+    for kind in sorted(colors, key=lambda kind: -pattern.type_sizes[kind]):
+        ax.scatter(*pattern.xy[pattern.is_of(kind)].T, s=1.3 * size, color=colors[kind], **style)
+    as_image(ax)
+
+
+def as_image(ax: Axes) -> None:
+    """Give both axes the same scale, with y pointing down."""
+    ax.set_aspect("equal")
+    ax.yaxis.set_inverted(True)
+    ax.locator_params(nbins=4)
+    ax.tick_params(labelsize="small")
+
+
+def draw_outline(ax: Axes, rings: Sequence[Any]) -> None:
+    """Draw the boundary of a window."""
+    for ring in rings:
+        ax.plot(*ring.T, color="k", linewidth=0.8)
+
+
+def dot_legend(axes: Sequence[Axes], colors: dict[str, Any]) -> None:
+    """Name the colours beside the top right panel."""
+    from matplotlib.lines import Line2D
+
+    corner = max(axes, key=lambda ax: (round(ax.get_position(True).y1, 2), ax.get_position(True).x1))
+    dots = [Line2D([], [], marker="o", linestyle="", color=color) for color in colors.values()]
+    legend(corner, dots, list(colors), outside=True)

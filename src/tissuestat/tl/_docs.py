@@ -1,0 +1,30 @@
+"""Descriptions of the arguments that tools share, written once."""
+
+from .._docstrings import documenter
+
+_SHARED = {
+    "adata": """An AnnData (also a view, or backed) or a SpatialData. With `copy=True`, also a collection: an
+        `AnnCollection`, or a list or mapping of AnnData objects or of `.h5ad` or `.zarr` paths.""",
+    "cluster_key": """An `obs` column of labels, or a list of boolean or 0/1 columns of markers, which may overlap.
+        A cell with no label is background: it counts as a cell and belongs to no type.""",
+    "pairs": """`(source, target)` tuples. `(a, a)` asks about clustering, and the target `"*"` is any other cell.
+        By default, all ordered pairs of `groups`.""",
+    "groups": "The types to report; by default, all. Other cells stay as background.",
+    "library_key": """The `obs` column that names the image. No pair of cells crosses images. Without it, an AnnData
+        is one image, and so is each member of a collection.""",
+    "spatial_key": "The key of the coordinates in `obsm`.",
+    "table_key": "The table to use if `adata` is a SpatialData.",
+    "radii": """Increasing distances, in the unit of the coordinates. By default, 50 equal steps up to a quarter of
+        the median image's shorter side or the radius that holds 1,000 cells, whichever is less.""",
+    "window": """Where cells could have been seen: `"hull"`, `"rectangle"` or `"ripley_rasson"` around all cells of
+        an image, a shapely (multi)polygon, holes allowed, or a mapping from image to polygon.""",
+    "correction": 'The edge correction: `"translation"`, `"isotropic"` or `"none"`.',
+    "n_perms": "The number of random draws. The smallest possible p-value is `1 / (n_perms + 1)`.",
+    "rng": """A seed or a `numpy.random.Generator`. `rng=int(params["entropy"])` repeats a run, seeded or not.""",
+    "key_added": "The key in `uns`, in place of the default.",
+    "copy": "Return the result and store nothing.",
+    "n_jobs": "The number of threads; by default, the cores that this process may use. Results do not depend on it.",
+    "client": "A `dask.distributed.Client` on which to run, in place of threads.",
+    "show_progress_bar": "Show a bar once the work has taken a second.",
+}
+documented = documenter(_SHARED)

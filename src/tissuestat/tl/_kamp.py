@@ -1,0 +1,104 @@
+"""The KAMP tool."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, Literal
+
+from numpy.typing import ArrayLike
+
+from .._data.images import read_images
+from .._data.results import Destination, Result, image_params, window_table
+from .._data.sources import Data
+from .._data.survey import WindowLike
+from .._data.tables import compute_curves
+from .._data.workers import Workers
+from .._geometry.weights import CORRECTIONS
+from .._messages import check_count, check_number, check_option
+from .._stats.kamp import kamp_curves
+from .._stats.monte_carlo import ALTERNATIVES
+from .._tasks import Seed, Streams
+from ._docs import documented
+
+
+@documented
+def kamp(
+    adata: Data,
+    cluster_key: str | Sequence[str],
+    *,
+    pairs: Sequence[tuple[Any, Any]] | None = None,
+    groups: Sequence[Any] | None = None,
+    library_key: str | None = None,
+    spatial_key: str = "spatial",
+    table_key: str | None = None,
+    radii: ArrayLike | None = None,
+    window: WindowLike = "hull",
+    correction: Literal["translation", "isotropic", "none"] = "translation",
+    alternative: Literal["greater", "less", "two-sided"] = "greater",
+    thin: float = 0.0,
+    n_perms: int = 0,
+    rng: Seed = None,
+    key_added: str | None = None,
+    copy: bool = False,
+    n_jobs: int | None = None,
+    client: Any = None,
+    show_progress_bar: bool = True,
+) -> Result | None:
+    """Test whether cell types cluster or keep together more than the tissue around them does.
+
+    Ripley's K is compared with its exact mean and variance over all permutations of the labels
+    (KAMP; Wrobel and Song 2024). Holes and tears are part of that null, so they do not pass for
+    clustering. The p-values hold for one image, pair and radius chosen in advance; to test a whole
+    curve, use :func:`~tissuestat.tl.envelope_test`.
+
+    Parameters
+    ----------
+    alternative
+        `"greater"` tests for more close pairs than chance gives, `"less"` for fewer, `"two-sided"` for either.
+    thin
+        Drop each cell with this probability first (KAMP lite). The window stays that of all cells.
+    n_perms
+        Also shuffle the labels this many times, for a Monte Carlo p-value.
+
+    Returns
+    -------
+    Stores `uns["{cluster_key}_kamp"]` or, with `copy`, returns it. Its `table` is a curve table of K with
+
+    - `variance` and `z`, under the permutation null;
+    - `pvalue`, whose upper tail is from a gamma law and stays calibrated for rare types;
+    - `pvalue_normal`, the paper's, which is too small for rare types;
+    - `pvalue_permutation`, if `n_perms` is given.
+
+    Examples
+    --------
+    >>> import tissuestat as ts
+    >>> adata = ts.datasets.simulate_tissue(torn=True, clustered=True, rng=0)
+    >>> ts.tl.kamp(adata, "cell_type", groups=["immune"], radii=[25, 50])
+    >>> (ts.get.table(adata, "cell_type_kamp")["pvalue"] < 0.001).tolist()
+    [True, True]
+    """
+    check_option("correction", correction, CORRECTIONS)
+    check_option("alternative", alternative, ALTERNATIVES)
+    check_number("thin", thin, 0, 1, "[)")
+    check_count("n_perms", n_perms, 0)
+    destination = Destination.of(adata, table_key, cluster_key, "kamp", key_added, copy)
+    images = read_images(
+        adata,
+        cluster_key,
+        library_key=library_key,
+        spatial_key=spatial_key,
+        table_key=table_key,
+        window=window,
+        workers=Workers(n_jobs, client, show_progress_bar),
+    )
+    chosen, grid, streams = images.pairs(pairs, groups), images.radii(radii), Streams.seeded(rng)
+    options: dict[str, Any] = {
+        "radii": grid,
+        "correction": correction,
+        "alternative": alternative,
+        "thin": float(thin),
+        "n_perms": n_perms,
+    }
+    own = ["variance", "z", "pvalue", "pvalue_normal"] + ["pvalue_permutation"] * (n_perms > 0)
+    table = compute_curves(images, chosen, grid, partial(kamp_curves, **options), "kamp", own, streams)
+    params = image_params(images, chosen) | options | {"entropy": str(streams.entropy)}
+    return destination.deliver("kamp", params, table=table, **window_table(images))
