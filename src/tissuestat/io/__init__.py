@@ -1,1 +1,6 @@
 """Read the exports of imaging software."""
+
+from ._metadata import add_metadata
+from ._read import from_dataframe, read_cells
+
+__all__ = ["add_metadata", "from_dataframe", "read_cells"]

@@ -1,0 +1,115 @@
+"""Open a text file, whatever its compression and encoding."""
+
+import codecs
+import gzip
+import io
+import re
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TextIO
+
+from .._messages import warn
+from . import _limits
+
+_BLOCK = 2**22
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_LEADING_ZERO = re.compile(r'0(?<=[,;\t| "\r\n]0)[0-9]')
+# Units such as µm² are no sign of a language; any other letter depends on the code page.
+_DOUBTFUL = re.compile(r"[^\x00-\x7fµ²³°±\xa0]")
+
+
+@dataclass(frozen=True)
+class TextFile:
+    """A file that is known to decode from end to end."""
+
+    path: Path
+    encoding: str
+    has_leading_zeros: bool
+
+    def open(self) -> TextIO:
+        """Open it, with all kinds of line end as newlines."""
+        stream = gzip.open(self.path) if _is_gzip(self.path) else self.path.open("rb")  # noqa: SIM115
+        return io.TextIOWrapper(stream, self.encoding)
+
+
+def survey(path: Path, source: str, encoding: str | None) -> TextFile:
+    """Read a file once, to check its size and find its encoding. A byte-order mark overrules `encoding`."""
+    start = next(_blocks(path, source), b"")
+    marked = next((name for mark, name in _BYTE_ORDER_MARKS if start.startswith(mark)), None)
+    known = marked or encoding or _unmarked_utf16(start)
+    for candidate in [known] if known else ["utf-8", "cp1252"]:
+        try:
+            has_leading_zeros, doubtful = _scan(path, source, candidate, find_doubts=candidate == "cp1252")
+        except UnicodeError as error:
+            failure = error
+            continue
+        if doubtful and not known:
+            warn(
+                f"{source} is not UTF-8 and does not name its code page. It is read as Western European (cp1252), "
+                f"which gives {doubtful!r}. Pass `encoding='cp1252'` if that is right, or else another, "
+                "such as 'cp1250', 'cp1251' or 'cp932'."
+            )
+        return TextFile(path, candidate, has_leading_zeros)
+    raise ValueError(
+        f"{source} is not text in {known or 'UTF-8 or cp1252'} ({failure}). "
+        "Pass its `encoding=`, such as 'cp932' or 'gbk', or save it again as UTF-8."
+    )
+
+
+def _is_gzip(path: Path) -> bool:
+    with path.open("rb") as stream:
+        return stream.read(2) == b"\x1f\x8b"
+
+
+def _blocks(path: Path, source: str) -> Iterator[bytes]:
+    size, unpacked = path.stat().st_size, 0
+    with path.open("rb") as raw:
+        stream = gzip.GzipFile(fileobj=raw) if _is_gzip(path) else raw
+        try:
+            while block := stream.read(_BLOCK):
+                unpacked += len(block)
+                # gzip does not record a size above 4 GiB, so it is projected from the part unpacked so far.
+                projected = unpacked * size / raw.tell() if unpacked >= 16 * _BLOCK else unpacked
+                _limits.check_size(source, projected, _limits.MAX_BYTES)
+                yield block
+        except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+            raise ValueError(
+                f"{source} is a damaged or incomplete gzip file ({error}). Copy it again."
+            ) from error
+
+
+def _unmarked_utf16(start: bytes) -> str | None:
+    even, odd = start[:2000:2], start[1:2000:2]
+    if odd.count(0) > len(odd) / 2 > even.count(0):
+        return "utf-16-le"
+    return "utf-16-be" if even.count(0) > len(even) / 2 > odd.count(0) else None
+
+
+def _scan(path: Path, source: str, encoding: str, find_doubts: bool) -> tuple[bool, str]:
+    """Tell whether a field starts with a zero and a digit, and quote text that depends on the code page."""
+    decoder = codecs.getincrementaldecoder(encoding)()
+    has_leading_zeros, doubtful, unfinished = False, "", ""
+    for block in _blocks(path, source):
+        text = unfinished + decoder.decode(block)
+        if "\0" in text:
+            raise ValueError(
+                f"{source} is not a text table: it holds NUL bytes. Export it as CSV, xlsx or Parquet."
+            )
+        has_leading_zeros = has_leading_zeros or _LEADING_ZERO.search(text) is not None
+        if find_doubts and not doubtful and (found := _DOUBTFUL.search(text)):
+            doubtful = " ".join(text[max(found.start() - 12, 0) : found.end() + 12].split())
+        unfinished = text[max(text.rfind("\n"), text.rfind("\r"), 0) :]
+        if len(unfinished) > _limits.MAX_LINE:
+            raise ValueError(
+                f"{source} is not a table: it has a line of over {_limits.MAX_LINE:,} characters."
+            )
+    decoder.decode(b"", final=True)
+    return has_leading_zeros, doubtful

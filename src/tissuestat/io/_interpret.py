@@ -1,0 +1,143 @@
+"""Turn a table's text into numbers where it is safe, and say so where it is not."""
+
+import re
+from collections.abc import Collection
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from .._messages import listing, warn
+from ._spellings import is_identifier
+from ._table import Table
+from ._values import (
+    MISSING,
+    TRUTHS,
+    as_flags,
+    as_storable,
+    as_text,
+    distinct,
+    is_gap,
+    is_number,
+    proven_marks,
+    spell,
+    to_number,
+)
+
+_PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,14}")
+# A leading zero, or more digits than a float holds.
+_CODE = re.compile(r"0[0-9]+|[0-9]{16,}")
+
+
+class Interpreter:
+    """Reads the columns of one table, which share a decimal mark."""
+
+    def __init__(self, table: Table, decimal: str | None) -> None:
+        self._table, self._decimal = table, decimal
+
+    def text(self, name: str) -> pd.Series:
+        """Read a column of labels or ids."""
+        column = self._table.frame[name]
+        return as_text(column) if self._table.typed else as_text(column.astype(object), MISSING)
+
+    def numbers(self, name: str) -> pd.Series:
+        """Read a column that has to hold numbers."""
+        column = self._table.frame[name]
+        if pd.api.types.is_numeric_dtype(column):
+            return pd.Series(column.to_numpy(float, na_value=np.nan), column.index)
+        parsed, unread = self._parse(name)
+        if unread:
+            raise ValueError(
+                f"Column {name!r} of {self._table.source} must hold numbers, but {self._problem(unread)}. "
+                "Correct the values, or name another column with `x=` and `y=`."
+            )
+        return parsed
+
+    def columns(self, skip: Collection[str] = (), text: Collection[str] = ()) -> dict[str, pd.Series]:
+        """Read every column as what it holds, in a storable dtype."""
+        doubts: list[str] = []
+        names = [name for name in self._table.frame if name not in skip]
+        columns = {name: self._column(name, name in text, doubts) for name in names}
+        if doubts:
+            warn(
+                f"{len(doubts)} column(s) of {self._table.source} hold mostly numbers but are kept as text: "
+                f"{'; '.join(doubts[:5])}. Correct or clear those values to have them read as numbers."
+            )
+        return columns
+
+    def _column(self, name: str, is_text: bool, doubts: list[str]) -> pd.Series:
+        column = self._table.frame[name]
+        if self._table.typed or pd.api.types.is_numeric_dtype(column):
+            return as_storable(column)
+        codes, values = distinct(column)
+        texts = [spell(value) for value in values]
+        present = [text for text in texts if text not in MISSING]
+        if not present:
+            return pd.Series(np.nan, column.index)
+        if all(map(_PLAIN_INTEGER.fullmatch, present)):
+            parsed = np.array([np.nan if text in MISSING else int(text) for text in texts] + [np.nan])[codes]
+            return _whole(pd.Series(parsed, column.index))
+        if is_text or is_identifier(name) or any(map(_CODE.fullmatch, present)):
+            return self.text(name)
+        sample = [spell(value) for value in column.dropna().iloc[:: len(column) // 1000 + 1]]
+        sample = [text for text in sample if not is_gap(text)] or present
+        if 2 * sum(map(is_number, sample)) <= len(sample):
+            words = self.text(name)
+            flags = as_flags(words, TRUTHS)
+            return words if flags is None else flags
+        numbers, unread = self._parse(name)
+        if unread:
+            doubts.append(f"in {name!r}, {self._problem(unread)}")
+            return self.text(name)
+        return numbers
+
+    def _parse(self, name: str) -> tuple[pd.Series, list[str]]:
+        """Return a column's numbers, and the values that are neither numbers nor gaps."""
+        column = self._table.frame[name]
+        codes, values = distinct(column)
+        # A workbook mixes true numbers with text.
+        texts = ["" if isinstance(value, float) else spell(value) for value in values]
+        mark = self._decimal or self._mark(name, texts)
+        parsed = np.array([*(to_number(text, mark) for text in texts), np.nan])
+        unread = [texts[index] for index in np.flatnonzero(np.isnan(parsed[:-1])) if not is_gap(texts[index])]
+        for index, value in enumerate(values):
+            if isinstance(value, float):
+                parsed[index] = value
+        return pd.Series(parsed[codes], column.index), unread
+
+    def _mark(self, name: str, texts: list[str]) -> str:
+        """Decide the decimal mark: by the column's own numbers, else by the table's, else by its format."""
+        if own := proven_marks(texts):
+            return "," if own == {","} or (self._table.usual_mark is None and len(own) > 1) else "."
+        open_values = [text for text in texts if ("." in text or "," in text) and is_number(text)]
+        if not open_values:
+            return "."
+        if len(self._marks) == 1:
+            return next(iter(self._marks))
+        if not self._marks and self._table.usual_mark and not any("," in text for text in open_values):
+            return self._table.usual_mark
+        example = next((text for text in open_values if "," in text), open_values[0])
+        raise ValueError(
+            f"{example!r} in column {name!r} of {self._table.source} is ambiguous: it could have a decimal mark "
+            "or a thousands separator, and the other numbers do not settle it. Pass `decimal=','` or `decimal='.'`."
+        )
+
+    @cached_property
+    def _marks(self) -> set[str]:
+        marks = set(self._table.marks)
+        for name, column in self._table.frame.items():
+            if not pd.api.types.is_numeric_dtype(column) and not is_identifier(name):
+                texts = [value.strip() for value in column.dropna().unique()[:5000] if isinstance(value, str)]
+                if all(is_number(text) or is_gap(text) for text in texts):
+                    marks |= proven_marks(texts)
+        return marks
+
+    def _problem(self, unread: list[str]) -> str:
+        if all(map(is_number, unread)):
+            cause = f"`decimal={self._decimal!r}`" if self._decimal else "the other values"
+            return f"the decimal mark of {listing(unread, 3)} disagrees with {cause}"
+        return f"{listing([text[:40] for text in unread], 3)} cannot be read as a number"
+
+
+def _whole(column: pd.Series) -> pd.Series:
+    return column if column.isna().any() else column.astype(np.int64)

@@ -1,0 +1,73 @@
+"""Column names: tidied, compared, and made storable."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import Any
+
+from .._messages import listing, unknown
+
+# The first three are UTF-8 that was once opened as a Windows code page; the fourth is the Greek letter.
+_REPAIRS = {"Âµ": "µ", "Î¼": "µ", "Â²": "²", "\u03bc": "µ", "\ufeff": "", "\u200b": ""}
+_RESERVED = {"_index", "zarr.json"}
+_NAME_BYTES = 200  # zarr makes a folder of each column, and file systems allow 255 bytes
+
+
+def clean(name: Any) -> str:
+    """Spell a name with single spaces, composed accents and one kind of µ."""
+    text = "" if name is None else unicodedata.normalize("NFC", str(name))
+    if not text.isascii():
+        for wrong, right in _REPAIRS.items():
+            text = text.replace(wrong, right)
+    return " ".join(text.split())
+
+
+@lru_cache(maxsize=2**14)
+def key(name: str) -> str:
+    """Reduce a name to lower-case words, so that `Centroid X µm` and R's `Centroid.X.um` are the same."""
+    text = unicodedata.normalize("NFKC", clean(name).replace("µ", "u")).casefold()
+    return " ".join(re.findall(r"[^\W_]+", text))
+
+
+def matches(given: Any, names: Iterable[str]) -> list[str]:
+    """List the names that a typed one may mean: itself, else in another case, else with other punctuation."""
+    names, wanted = list(names), clean(given)
+    for form in (str, str.casefold, _signed_key):
+        if found := [name for name in names if name and form(name) == form(wanted)]:
+            return found
+    return []
+
+
+def _signed_key(name: str) -> tuple[str, list[str]]:
+    # CD4+ is neither CD4 nor CD4-.
+    return key(name).replace(" ", ""), re.findall(r"\+|-$", name)
+
+
+def find_column(given: Any, names: Iterable[str], argument: str, source: str) -> str:
+    """Look up the column that the user named in `argument`."""
+    names = list(names)
+    found = matches(given, names)
+    if not found:
+        raise unknown("column", given, names, f"Set `{argument}=` to a column of {source}.")
+    if len(found) > 1:
+        raise ValueError(
+            f"`{argument}={given!r}` fits {listing(found)} in {source}. Spell one of them exactly."
+        )
+    return found[0]
+
+
+def storable(names: Iterable[str], taken: Iterable[str] = ()) -> list[str]:
+    """Make names that h5ad and zarr can store, distinct even on a disk that ignores letter case."""
+    used = {name.casefold() for name in taken} | _RESERVED
+    stored = []
+    for name in names:
+        base = re.sub(r"[/\\\x00-\x1f]", "_", name)
+        base = re.sub(r"^(\.+|__+)", "_", base).encode()[:_NAME_BYTES].decode(errors="ignore")
+        candidate, count = base, 1
+        while candidate.casefold() in used:
+            count += 1
+            candidate = f"{base}_{count}"
+        used.add(candidate.casefold())
+        stored.append(candidate)
+    return stored

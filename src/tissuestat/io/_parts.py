@@ -1,0 +1,86 @@
+"""The cells of one file or sheet."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from .._geometry.arrays import Floats
+from .._messages import warn
+from ._interpret import Interpreter
+from ._roles import Choices, Roles, find_roles
+from ._table import NoCellsError, Table
+from ._values import is_number, spell
+
+
+@dataclass(frozen=True)
+class Part:
+    """Cells as read, before they are joined with those of other files."""
+
+    name: str
+    source: str
+    roles: Roles
+    xy: Floats
+    image: pd.Series
+    label: pd.Series | None
+    columns: pd.DataFrame  # indexed by the rows of the table
+
+
+def read_part(table: Table, name: str, choices: Choices, decimal: str | None) -> Part:
+    """Read the cells of a table. `name` is their image where the table names none."""
+    roles = find_roles(table, choices)
+    table = _without_notes(table)
+    interpreter = Interpreter(table, decimal)
+    xy = np.column_stack(
+        [np.mean([interpreter.numbers(c) for c in axis], axis=0) for axis in (roles.x, roles.y)]
+    )
+    placed = np.isfinite(xy).all(axis=1)
+    if not placed.any():
+        raise NoCellsError(
+            f"{table.source} has no row with numbers in {roles.x[0]!r} and {roles.y[0]!r}.", table.source
+        )
+    if not placed.all():
+        warn(
+            f"{(~placed).sum():,} of the {len(xy):,} rows of {table.source} have missing or infinite coordinates "
+            f"and are left out, such as row {table.frame.index[placed.argmin()] + 1:,} below the header."
+        )
+        table, xy = replace(table, frame=table.frame[placed]), xy[placed]
+        interpreter = Interpreter(table, decimal)
+
+    image = None if roles.library is None else interpreter.text(roles.library)
+    if image is None or (table.sheet is not None and choices.library is None and image.nunique() == 1):
+        categories = pd.Index([table.sheet or name], dtype=object)
+        image = pd.Series(pd.Categorical.from_codes(np.zeros(len(xy), int), categories), table.frame.index)
+        roles = replace(roles, library=None)
+    elif image.isna().any():
+        warn(
+            f"{image.isna().sum():,} cell(s) of {table.source} have no image id in {roles.library!r}. "
+            "Fill in `obs['image']` or drop these cells, or name another column with `library=`."
+        )
+    label = None if roles.label is None else interpreter.text(roles.label)
+
+    skip = [axis[0] for axis in (roles.x, roles.y) if len(axis) == 1]
+    moved = {"image": roles.library, "cell_type": roles.label}
+    skip += [column for target, column in moved.items() if column and column.casefold() == target]
+    columns = interpreter.columns(skip, text=[column for column in moved.values() if column])
+    frame = pd.DataFrame(columns, index=table.frame.index, copy=False)
+    return Part(
+        name if table.sheet is None else f"{name}/{table.sheet}", table.source, roles, xy, image, label, frame
+    )
+
+
+def _without_notes(table: Table) -> Table:
+    """Drop remarks, such as a footer: rows with words in their first field and nothing else."""
+    frame = table.frame
+    if table.typed or pd.api.types.is_numeric_dtype(frame.iloc[:, 0]):
+        return table
+    alone = frame.iloc[:, 1].isna()
+    if alone.any():
+        alone &= frame.iloc[:, 1:].isna().all(axis=1)
+    notes = {row: spell(text) for row, text in frame.iloc[:, 0][alone].items() if not is_number(spell(text))}
+    if not notes or len(notes) == len(frame):
+        return table
+    warn(
+        f"{len(notes):,} row(s) of {table.source} hold only a remark and are left out: {next(iter(notes.values()))!r}."
+    )
+    return replace(table, frame=frame.drop(index=list(notes)))

@@ -1,0 +1,187 @@
+"""Cells from files and data frames."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import anndata as ad
+import pandas as pd
+
+from .._messages import check_number, warn
+from ._assemble import assemble
+from ._files import PathLike, file_names, intensities_of, list_files, read_tables
+from ._interpret import Interpreter
+from ._names import matches
+from ._parts import Part, read_part
+from ._roles import Choices
+from ._table import NoCellsError, Options, from_frame
+from ._values import as_text
+
+
+def read_cells(
+    path_or_paths: PathLike | Iterable[PathLike],
+    *,
+    x: str | Sequence[str] | None = None,
+    y: str | Sequence[str] | None = None,
+    library: str | None = None,
+    label: str | None = None,
+    pixel_size: float | None = None,
+    sheet: str | int | Sequence[str | int] | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> ad.AnnData:
+    r"""Read the cell tables that imaging software exports.
+
+    The columns of HALO, inForm, QuPath, MCMICRO, steinbock, CODEX, CellProfiler, Xenium and CosMx are
+    recognised, as are plain `x` and `y`. The delimiter, the encoding, the decimal mark and the header's row
+    are detected. A file may hold 16 GiB unpacked, a workbook 2 GiB.
+
+    Parameters
+    ----------
+    path_or_paths
+        A file, a folder, or a list of them: CSV, TSV or text, also gzipped; xlsx; Parquet.
+    x, y
+        The columns of the coordinates. Two columns, such as `("XMin", "XMax")`, give their midpoint.
+    library
+        The column that names the image. Without one, each file or sheet is an image. An id that occurs
+        in several files gets the file's name before it, with a warning.
+    label
+        The column of cell types.
+    pixel_size
+        Multiplies the coordinates: the side of a pixel, usually in µm.
+    sheet
+        The sheets of a workbook, by name or by position from 0. Default: all that hold cells.
+    encoding
+        The code page of a text file, such as `"cp1250"`.
+    decimal
+        `"."` or `","`, for a file whose numbers leave it open.
+
+    Returns
+    -------
+    Cells with `obsm["spatial"]`, `obs["image"]`, and `obs["cell_type"]` where the file has types.
+    Intensities are in `X`; marker flags, as booleans, and all other columns are in `obs`.
+    `uns["read_cells"]` names the software and the columns that were used.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import tissuestat as ts
+    >>> lines = ["XMin;XMax;YMin;YMax;CD8 Positive;CD8 Cell Intensity", "0;4;10;16;1;7,5", "8;12;2;6;0;0,25"]
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "tonsil.csv")
+    ...     _ = path.write_text("\n".join(lines))
+    ...     adata = ts.io.read_cells(path, pixel_size=0.5)
+    >>> adata.obsm["spatial"].tolist(), adata.X.tolist()
+    ([[1.0, 6.5], [5.0, 2.0]], [[7.5], [0.25]])
+    >>> adata.obs[["image", "CD8 Positive"]].to_numpy().tolist()
+    [['tonsil', True], ['tonsil', False]]
+    """
+    if pixel_size is not None:
+        check_number("pixel_size", pixel_size)
+    choices = Choices(x, y, library, label)
+    text_columns = tuple(name for name in (library, label) if name is not None)
+    options = Options(choices.is_header, text_columns, sheet, encoding, decimal)
+    files = list_files(path_or_paths)
+    parts: list[Part] = []
+    skipped: list[NoCellsError] = []
+    for (path, in_folder), name in zip(files.items(), file_names(list(files)), strict=True):
+        try:
+            parts += _read_file(path, name, choices, options, skipped)
+        except NoCellsError as error:
+            if not in_folder:
+                raise
+            skipped.append(error)
+    if not parts:
+        raise skipped[0]
+    if skipped:
+        sources = list(dict.fromkeys(error.source for error in skipped))
+        more = f" and {len(sources) - 5:,} more" if len(sources) > 5 else ""
+        warn(f"Skipped {', '.join(sources[:5])}{more}: no cell coordinates were found there.")
+    return assemble(parts, pixel_size)
+
+
+def _read_file(
+    path: Path, name: str, choices: Choices, options: Options, skipped: list[NoCellsError]
+) -> list[Part]:
+    parts, errors = [], []
+    for table in read_tables(path, options):
+        try:
+            parts.append(read_part(table, name, choices, options.decimal))
+        except NoCellsError as error:
+            errors.append(error)
+    if errors and (not parts or options.sheet is not None):
+        raise errors[0]
+    skipped += errors
+    other = intensities_of(path)
+    return [_with_intensities(part, other, options) for part in parts] if other else parts
+
+
+def _with_intensities(part: Part, path: Path, options: Options) -> Part:
+    """Join steinbock's second table, by the number of each object."""
+    table = read_tables(path, replace(options, is_header=lambda row: bool(matches("Object", row))))[0]
+    ours, theirs = matches("Object", part.columns), matches("Object", table.frame)
+    if ours and theirs:
+        values = pd.DataFrame(Interpreter(table, options.decimal).columns())
+        objects = pd.Index(as_text(values.pop(theirs[0])).astype(object))
+        wanted = as_text(part.columns[ours[0]]).astype(object)
+        if objects.is_unique and wanted.isin(objects).all():
+            values = values.iloc[objects.get_indexer(wanted)].set_axis(part.columns.index)
+            return replace(part, columns=part.columns.join(values, rsuffix=" intensity"))
+    raise ValueError(
+        f"The 'Object' column of {table.source} does not list each cell of {part.source} once. "
+        "Measure both from the same masks, or move one of the files away."
+    )
+
+
+def from_dataframe(
+    frame: pd.DataFrame,
+    *,
+    x: str | Sequence[str] | None = None,
+    y: str | Sequence[str] | None = None,
+    library: str | None = None,
+    label: str | None = None,
+    pixel_size: float | None = None,
+) -> ad.AnnData:
+    """Turn a data frame with a row for each cell into an AnnData.
+
+    Columns are recognised as in :func:`~tissuestat.io.read_cells`. Text stays text, and categories keep
+    their order.
+
+    Parameters
+    ----------
+    frame
+        The cells. It is not changed. Its index gives the cells' names if it has no repeats.
+    x, y
+        The columns of the coordinates. Two columns, such as `("XMin", "XMax")`, give their midpoint.
+    library
+        The column that names the image. Without one, all cells are in the image `"all"`.
+    label
+        The column of cell types.
+    pixel_size
+        Multiplies the coordinates: the side of a pixel, usually in µm.
+
+    Returns
+    -------
+    Cells as :func:`~tissuestat.io.read_cells` gives them.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import tissuestat as ts
+    >>> frame = pd.DataFrame({"east": [1, 5], "north": [2, 3], "kind": ["T", "B"], "CD3": [8.5, 0.1]})
+    >>> adata = ts.io.from_dataframe(frame, x="east", y="north", label="kind")
+    >>> adata.obs["cell_type"].tolist(), adata.var_names.tolist()
+    (['T', 'B'], ['CD3'])
+    """
+    if not isinstance(frame, pd.DataFrame):
+        raise TypeError(
+            f"`frame` must be a pandas DataFrame, not {type(frame).__name__}. Files go to `read_cells`."
+        )
+    if pixel_size is not None:
+        check_number("pixel_size", pixel_size)
+    part = read_part(from_frame(frame, "the data frame"), "all", Choices(x, y, library, label), None)
+    adata = assemble([replace(part, columns=part.columns.copy())], pixel_size)
+    names = pd.Index([str(name) for name in frame.index[part.columns.index]], dtype=object)
+    if names.is_unique and frame.index.nlevels == 1:
+        adata.obs_names = names
+    return adata

@@ -1,0 +1,144 @@
+"""The meaning of a column's values: numbers in any locale, flags, or text."""
+
+import datetime
+import re
+import unicodedata
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from natsort import natsorted
+
+MISSING = frozenset(
+    {
+        "",
+        "NA",
+        "N/A",
+        "n/a",
+        "NaN",
+        "nan",
+        "NAN",
+        "<NA>",
+        "NULL",
+        "null",
+        "#N/A",
+        "#NA",
+        "#NV",
+        "#N/D",
+        "#N/B",
+    }
+    | {"#DIV/0!", "#VALUE!", "#NUM!", "#REF!", "#NAME?", "#NULL!", "#WERT!", "#ZAHL!"}
+)
+# Among numbers these stand for a gap; among words they may be a label.
+_GAPS = frozenset({"-", "--", "–", "—", ".", "?", "na", "n/a", "n.a.", "nd", "n.d.", "nan", "none", "null"})
+TRUTHS = {"true": True, "wahr": True, "vrai": True, "false": False, "falsch": False, "faux": False}
+
+
+def _number_pattern(mark: str, group: str) -> re.Pattern[str]:
+    whole = rf"(?:[1-9]\d{{0,2}}(?:[{group} '’\xa0\u202f\u2009]\d{{3}})+|\d+)"
+    body = rf"(?:{whole}(?:[{mark}]\d*)?|[{mark}]\d+)(?:e[+-]?\d+)?"
+    return re.compile(rf"[+\-−]?(?:{body}|inf|infinity)[ \xa0\u202f]?%?", re.ASCII | re.IGNORECASE)
+
+
+_NUMBER = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
+_TO_PLAIN = {
+    mark: str.maketrans({mark: ".", "−": "-"} | dict.fromkeys(f"{group} '’\xa0\u202f\u2009%"))
+    for mark, group in (".,", ",.")
+}
+
+
+def is_number(text: str) -> bool:
+    """Tell whether text is a number under either decimal mark."""
+    return any(pattern.fullmatch(text) for pattern in _NUMBER.values())
+
+
+def is_gap(text: str) -> bool:
+    """Tell whether text stands for a missing number."""
+    return text in MISSING or text.casefold() in _GAPS
+
+
+def proven_marks(texts: Iterable[str]) -> set[str]:
+    """Collect the decimal marks that some number proves: `1,5` proves the comma, `1,234` proves nothing."""
+    marks = set()
+    for text in texts:
+        if "." in text or "," in text:
+            fitting = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(text)]
+            if len(fitting) == 1:
+                marks.add(fitting[0])
+    return marks
+
+
+def to_number(text: str, mark: str) -> float:
+    """Read a number with the given decimal mark; NaN if it is none."""
+    return float(text.translate(_TO_PLAIN[mark])) if _NUMBER[mark].fullmatch(text) else np.nan
+
+
+def spell(value: Any) -> str:
+    """Spell a label or an id. A missing value turns an integer column into floats, so 7.0 is spelled 7."""
+    if isinstance(value, str):
+        return value.strip() if value.isascii() else unicodedata.normalize("NFC", value).strip()
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        return str(int(value))
+    if isinstance(value, datetime.datetime) and value.time() == datetime.time():
+        return value.date().isoformat()
+    return value.decode(errors="backslashreplace") if isinstance(value, bytes) else str(value)
+
+
+def distinct(column: pd.Series) -> tuple[np.ndarray, list[Any]]:
+    """Split a column into codes, -1 where it is missing, and the values that they stand for."""
+    codes, values = pd.factorize(column)
+    return codes, values.tolist()
+
+
+def as_text(column: pd.Series, missing: Iterable[str] = ("",)) -> pd.Series:
+    """Make a categorical of strings. Categories keep their order; other values are sorted naturally."""
+    is_categorical = isinstance(column.dtype, pd.CategoricalDtype)
+    codes, values = (
+        (column.cat.codes.to_numpy(), column.cat.categories) if is_categorical else distinct(column)
+    )
+    spelled, missing = [spell(value) for value in values], set(missing)
+    names = [name for name in dict.fromkeys(spelled) if name not in missing]
+    if not is_categorical:
+        # Sorting a million cell ids naturally would take longer than reading them.
+        names = natsorted(sorted(names)) if len(names) <= 20_000 else sorted(names)
+    categories = pd.Index(names, dtype=object)
+    recoded = np.append(categories.get_indexer(pd.Index(spelled, dtype=object)), -1)[codes]
+    ordered = is_categorical and column.cat.ordered
+    return pd.Series(pd.Categorical.from_codes(recoded, categories, ordered=ordered), column.index)
+
+
+def as_flags(column: pd.Series, meanings: dict[str, bool]) -> pd.Series | None:
+    """Make booleans, nullable if some are missing; None unless `meanings` explains every value."""
+    codes, values = distinct(column)
+    if not 0 < len(values) <= 20:
+        return None
+    flags = [meanings.get(spell(value).casefold()) for value in values]
+    if None in flags:
+        return None
+    filled = np.array([*flags, False])[codes]
+    return pd.Series(pd.arrays.BooleanArray(filled, codes < 0) if (codes < 0).any() else filled, column.index)
+
+
+def as_storable(column: pd.Series) -> pd.Series:
+    """Give a column a dtype that h5ad and zarr both store value for value."""
+    if isinstance(column.dtype, pd.SparseDtype):
+        column = column.sparse.to_dense()
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return as_text(column)
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf":
+        return column
+    kind, has_gaps = pd.api.types.infer_dtype(column, skipna=True), column.isna().any()
+    if column.isna().all():
+        return pd.Series(np.nan, column.index)
+    if kind == "boolean":
+        return column.astype("boolean" if has_gaps else bool)
+    if kind == "integer":
+        largest = max(abs(int(column.dropna().min())), abs(int(column.dropna().max())))
+        if largest >= (2**53 if has_gaps else 2**63):
+            return as_text(column)
+        if not has_gaps:
+            return column.astype(np.int64)
+    if kind in ("integer", "floating", "mixed-integer-float", "decimal"):
+        return pd.Series(column.to_numpy(float, na_value=np.nan), column.index)
+    return as_text(column)

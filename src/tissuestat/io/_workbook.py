@@ -1,0 +1,118 @@
+"""Read the sheets of an Excel workbook."""
+
+import warnings
+import zipfile
+import zlib
+from itertools import islice, zip_longest
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._messages import UnknownNameError, import_extra, listing, unknown, warn
+from . import _limits
+from ._table import HEADER_ROWS, NoCellsError, Options, Table, find_header, named_frame, without_filler
+from ._values import proven_marks
+
+
+def read_workbook(path: Path, source: str, options: Options) -> list[Table]:
+    """Read the chosen sheets, or else every sheet that is not empty."""
+    openpyxl = import_extra("openpyxl", "data")
+    try:
+        with zipfile.ZipFile(path) as archive:
+            size = sum(member.file_size for member in archive.infolist())
+        _limits.check_size(source, size, _limits.MAX_WORKBOOK_BYTES)
+        with path.open("rb") as stream, warnings.catch_warnings():
+            # openpyxl warns of styles and validation rules that it would not write back.
+            warnings.filterwarnings("ignore", module="openpyxl")
+            workbook = openpyxl.load_workbook(stream, read_only=True, data_only=True)
+            tables = _tables({sheet.title: sheet for sheet in workbook.worksheets}, source, options)
+    except (UnknownNameError, PermissionError):
+        raise
+    except (zipfile.BadZipFile, zlib.error, KeyError, SyntaxError, OSError) as error:
+        raise ValueError(
+            f"{source} is a zip archive but not a readable xlsx workbook ({error}). "
+            "Unpack it if it is an archive; otherwise save it again as xlsx or CSV."
+        ) from error
+    if not tables:
+        raise NoCellsError(f"{source} is empty.", source)
+    _report_lost_marks(tables, source)
+    return tables
+
+
+def _tables(sheets: dict[str, Any], source: str, options: Options) -> list[Table]:
+    headers = {}
+    for title, sheet in sheets.items():
+        # Some programs record a wrong size, which would cut the sheet short.
+        sheet.reset_dimensions()
+        top = list(islice(sheet.iter_rows(values_only=True), HEADER_ROWS))
+        if any(value is not None for row in top for value in row):
+            index, recognised = find_header(top, options)
+            headers[title] = (index, top[index], recognised)
+    several = sum(recognised for _, _, recognised in headers.values()) > 1
+    tables = []
+    for title in headers if options.sheet is None else _chosen(options.sheet, list(sheets), source):
+        index, header, recognised = headers.get(title, (0, (), False))
+        rows = (
+            [list(map(_value, row)) for row in sheets[title].iter_rows(min_row=index + 2)]
+            if recognised
+            else []
+        )
+        columns = [_column(values[1:]) for values in zip_longest(header, *rows)]
+        frame = without_filler(named_frame(header, columns))
+        tables.append(Table(frame, f"sheet {title!r} of {source}", sheet=title if several else None))
+    return tables
+
+
+def _chosen(given: Any, titles: list[str], source: str) -> list[str]:
+    chosen = []
+    for sheet in given if isinstance(given, list | tuple) else [given]:
+        if isinstance(sheet, int | np.integer) and not isinstance(sheet, bool) and 0 <= sheet < len(titles):
+            sheet = titles[sheet]
+        if sheet not in titles:
+            raise unknown("sheet", sheet, titles, f"Name a sheet of {source}, or give its position from 0.")
+        chosen.append(sheet)
+    return list(dict.fromkeys(chosen))
+
+
+def _value(cell: Any) -> Any:
+    value = cell.value
+    if isinstance(value, bool):
+        return str(value)
+    if isinstance(value, int) and value >= 0:
+        # An id that the sheet shows as 007 is stored as 7 with the format 000.
+        pattern = cell.number_format
+        if len(pattern) > len(str(value)) and not pattern.strip("0"):
+            return str(value).zfill(len(pattern))
+    return value
+
+
+def _column(values: tuple[Any, ...]) -> pd.Series:
+    column = pd.Series(values, dtype=object)
+    kind = pd.api.types.infer_dtype(column, skipna=True)
+    return column.astype(float) if kind in ("floating", "mixed-integer-float") else column
+
+
+def _report_lost_marks(tables: list[Table], source: str) -> None:
+    """Warn of columns that a spreadsheet of another locale has damaged, by taking 52.4768 for 524768."""
+    damaged = {}
+    for table in tables:
+        for name, column in table.frame.items():
+            if column.dtype != object:
+                continue
+            texts = [value for value in column if isinstance(value, str)]
+            numbers = [value for value in column if isinstance(value, int | float)]
+            large = [value for value in numbers if abs(value) >= 1000]
+            if (
+                2 * len(large) > len(numbers)
+                and all(value % 1 == 0 for value in large)
+                and proven_marks(texts)
+            ):
+                damaged[name] = large[0]
+    if damaged:
+        warn(
+            f"In {source}, {listing(damaged)} mix decimals stored as text with large whole numbers such as "
+            f"{next(iter(damaged.values()))}. A spreadsheet may have dropped their decimal marks. "
+            "They are read as stored; check them against the original export."
+        )
