@@ -41,7 +41,8 @@ def test_equals_the_published_table(name, author):
     np.testing.assert_allclose(adata.obsm["spatial"], expected[["x", "y"]], rtol=1e-12)
     assert list(adata.obs) == [column for column in expected if column not in ("x", "y")]
     for column in adata.obs:
-        assert adata.obs[column].astype(object).fillna("").tolist() == expected[column].fillna("").tolist()
+        found, wanted = (frame[column].to_numpy(object) for frame in (adata.obs, expected))
+        assert ((found == wanted) | (pd.isna(found) & pd.isna(wanted))).all()
     assert author in adata.uns["source"]["credit"]
     assert author in loader.__doc__
     *_, owner, repository, commit, folder, file = adata.uns["source"]["url"].split("/")

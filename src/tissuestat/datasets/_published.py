@@ -1,6 +1,9 @@
 """Published cohorts, downloaded once and checked against their hashes."""
 
+import bz2
+import gzip
 import os
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -48,7 +51,7 @@ _LUNG = _Source(
     "Johnson et al. 2021, through the R packages VectraPolarisData and mxfda",
 )
 # A cell's type is the first of these for which it is positive.
-_LUNG_TYPES = {"cd14": "CD14", "cd19": "B", "cd4": "CD4", "cd8": "CD8", "other": "other", "ck": "tumor"}
+_LUNG_TYPES = {"cd14": "CD14", "cd19": "B", "cd4": "CD4 T", "cd8": "CD8 T", "other": "other", "ck": "tumor"}
 
 
 def crc_codex(*, cache_dir: str | os.PathLike[str] | None = None) -> ad.AnnData:
@@ -95,8 +98,8 @@ def lung_vectra(*, cache_dir: str | os.PathLike[str] | None = None) -> ad.AnnDat
     """Load 247 Vectra images of lung cancer: 285,412 cells of 50 patients, with survival.
 
     The data is from Johnson et al. 2021, as the R packages VectraPolarisData and mxfda give it. Please cite
-    them. A cell's type is its first positive call among CD14, CD19 (`"B"`), CD4, CD8, other and CK
-    (`"tumor"`); 2,716 cells have none.
+    them. A cell's type is its first positive call among CD14, CD19 (`"B"`), CD4 (`"CD4 T"`), CD8
+    (`"CD8 T"`), other and CK (`"tumor"`); 2,716 cells have none.
 
     Parameters
     ----------
@@ -146,12 +149,75 @@ def _fetch(source: _Source, cache_dir: str | os.PathLike[str] | None) -> Path:
 
 
 def _load(source: _Source, cache_dir: str | os.PathLike[str] | None) -> pd.DataFrame:
-    rdata = import_extra("rdata", "data")
-    classes: dict[str, Any] = dict(rdata.conversion.DEFAULT_CLASS_MAP)
-    # rdata warns of a tibble, which is a data frame for all that matters here.
-    classes["tbl_df"] = classes["data.frame"]
-    (cells,) = rdata.read_rda(_fetch(source, cache_dir), constructor_dict=classes).values()
-    return cells
+    return _RData(_fetch(source, cache_dir).read_bytes()).frame()
+
+
+class _RData:
+    """The part of R's serialisation that a saved data frame uses.
+
+    A general parser builds an object for each string, which for the lung cohort takes a minute and a gigabyte.
+    """
+
+    _SYMBOL, _PAIRS, _INTEGERS, _DOUBLES, _STRINGS, _LIST, _NULL, _REFERENCE = 1, 2, 13, 14, 16, 19, 254, 255
+
+    def __init__(self, packed: bytes) -> None:
+        unpack = bz2.decompress if packed.startswith(b"BZ") else gzip.decompress
+        self._data, self._at = unpack(packed), len(b"RDX2\nX\n")
+        self._symbols: list[str] = []
+
+    def frame(self) -> pd.DataFrame:
+        """Read the file's one object."""
+        version, _, _ = self._array(">i4", 3)
+        if version == 3:
+            self._array("u1", self._integer())  # the name of the writer's encoding
+        (frame,) = self._item().values()
+        return frame
+
+    def _array(self, dtype: str, count: int) -> np.ndarray:
+        array = np.frombuffer(self._data, dtype, count, self._at)
+        self._at += array.nbytes
+        return array.astype(array.dtype.newbyteorder("="))
+
+    def _integer(self) -> int:
+        return int(self._array(">i4", 1)[0])
+
+    def _strings(self, count: int) -> list[str | None]:
+        data, at, strings = self._data, self._at, []
+        for _ in range(count):
+            size = int.from_bytes(data[at + 4 : at + 8], signed=True)
+            end = at + 8 + max(size, 0)
+            strings.append(sys.intern(data[at + 8 : end].decode()) if size >= 0 else None)
+            at = end
+        self._at = at
+        return strings
+
+    def _item(self) -> Any:
+        flags = self._integer()
+        kind, has_attributes = flags & 0xFF, flags & 0x200
+        if kind == self._NULL:
+            return {}
+        if kind == self._REFERENCE:
+            return self._symbols[(flags >> 8) - 1]
+        if kind == self._SYMBOL:
+            self._symbols.append(str(self._strings(1)[0]))
+            return self._symbols[-1]
+        if kind == self._PAIRS:
+            name = self._item()
+            return {name: self._item(), **self._item()}
+        values = self._vector(kind, self._integer())
+        attributes = self._item() if has_attributes else {}
+        if "levels" in attributes:
+            return pd.Categorical.from_codes(np.maximum(values, 0) - 1, attributes["levels"])
+        if "data.frame" in attributes.get("class", ()):
+            return pd.DataFrame(dict(zip(attributes["names"], values, strict=True)))
+        return values
+
+    def _vector(self, kind: int, count: int) -> Any:
+        if kind == self._STRINGS:
+            return self._strings(count)
+        if kind == self._LIST:
+            return [self._item() for _ in range(count)]
+        return self._array({self._INTEGERS: ">i4", self._DOUBLES: ">f8"}[kind], count)
 
 
 def _cohort(cells: pd.DataFrame, columns: dict[str, str], source: _Source) -> ad.AnnData:

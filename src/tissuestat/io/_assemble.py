@@ -1,6 +1,7 @@
 """Join the cells of several files, and sort their columns into `X` and `obs`."""
 
 import re
+import unicodedata
 from collections import Counter
 from dataclasses import replace
 
@@ -23,6 +24,8 @@ def assemble(parts: list[Part], pixel_size: float | None) -> ad.AnnData:
     obs = {"image": _stack([part.image for part in parts], sizes).cat.remove_unused_categories()}
     if any(part.label is not None for part in parts):
         obs["cell_type"] = _stack([part.label for part in parts], sizes)
+    for name, column in obs.items():
+        _report_lookalikes(name, column)
     reserved = {part.roles.library for part in parts} | {part.roles.label for part in parts}
     intensities, others = {}, {}
     for name, (pieces, software) in _line_up(parts).items():
@@ -51,7 +54,7 @@ def assemble(parts: list[Part], pixel_size: float | None) -> ad.AnnData:
 
 
 def _record(parts: list[Part], pixel_size: float | None) -> dict[str, str | float]:
-    found = {
+    found: dict[str, list[str | None]] = {
         "software": [part.roles.software.name for part in parts],
         "x": [name for part in parts for name in part.roles.x],
         "y": [name for part in parts for name in part.roles.y],
@@ -72,8 +75,8 @@ def _check_units(parts: list[Part], pixel_size: float | None) -> None:
         )
     if metric and pixel_size not in (None, 1):
         warn(
-            f"Column {metric[0].roles.x[0]!r} of {metric[0].source} is in µm already, and is now multiplied by "
-            f"`pixel_size={pixel_size}`. Leave that out unless the software's calibration was wrong."
+            f"Column {metric[0].roles.x[0]!r} of {metric[0].source} is in µm already, and is now multiplied "
+            f"by `pixel_size={pixel_size}`. Leave that out unless the software's calibration was wrong."
         )
 
 
@@ -98,6 +101,18 @@ def _with_distinct_images(parts: list[Part]) -> list[Part]:
         f"names such as {example!r}. If they are one image, give them one name in `obs['image']`."
     )
     return renamed
+
+
+def _report_lookalikes(name: str, column: pd.Series) -> None:
+    groups: dict[str, list[str]] = {}
+    for value in column.cat.categories:
+        form = unicodedata.normalize("NFKC", value).casefold().rstrip(".")
+        groups.setdefault(" ".join(re.sub("[‐–—−]", "-", form).replace("’", "'").split()), []).append(value)
+    if alike := [listing(group) for group in groups.values() if len(group) > 1]:
+        warn(
+            f"`obs[{name!r}]` has values that differ only in letter case or punctuation: "
+            f"{'; '.join(alike[:3])}. They are kept apart. If they mean the same, spell them alike."
+        )
 
 
 def _line_up(parts: list[Part]) -> dict[str, tuple[list[pd.Series | None], Software]]:

@@ -53,9 +53,9 @@ def survey(path: Path, source: str, encoding: str | None) -> TextFile:
             continue
         if doubtful and not known:
             warn(
-                f"{source} is not UTF-8 and does not name its code page. It is read as Western European (cp1252), "
-                f"which gives {doubtful!r}. Pass `encoding='cp1252'` if that is right, or else another, "
-                "such as 'cp1250', 'cp1251' or 'cp932'."
+                f"{source} is not UTF-8 and does not name its code page. It is read as Western European "
+                f"(cp1252), which gives {doubtful!r}. Pass `encoding='cp1252'` if that is right, or else "
+                "another, such as 'cp1250', 'cp1251' or 'cp932'."
             )
         return TextFile(path, candidate, has_leading_zeros)
     raise ValueError(

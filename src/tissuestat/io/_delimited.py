@@ -38,18 +38,18 @@ def read_delimited(path: Path, source: str, options: Options) -> Table:
         for position, texts in samples.items()
         if all(is_number(text) or is_gap(text) for text in texts)
     }
-    marks = set().union(*(proven_marks(texts[:200]) for texts in numeric.values()))
+    marks = set().union(
+        *(proven_marks(text for text in texts[:200] if "%" not in text) for texts in numeric.values())
+    )
     usual_mark = None if layout.delimiter == ";" else "."
     mark = options.decimal or ("," if "," in marks or (not marks and usual_mark is None) else ".")
     if options.decimal is None and mark == ",":
         # Where 1,234 is still open to doubt, the interpreter has to see the text.
-        numeric = {position: texts for position, texts in numeric.items() if marks == {","}}
+        numeric = numeric if marks == {","} else {}
     parser = _Parser(file, source, replace(layout, sample=[]), width, mark)
     columns = parser.read(list(range(len(names))), set(numeric))
     frame = without_filler(named_frame(names, columns))
-    return Table(
-        _with_integers(frame, len(columns[0])), source, marks=frozenset(marks), usual_mark=usual_mark
-    )
+    return Table(frame, source, marks=frozenset(marks), usual_mark=usual_mark)
 
 
 class _Parser:
@@ -104,12 +104,3 @@ class _Parser:
             except pd.errors.ParserError as error:
                 raise ValueError(f"{self._source} cannot be split into rows and columns: {error}") from error
         return chunks or [pd.DataFrame(columns=positions, dtype=float)]
-
-
-def _with_integers(frame: pd.DataFrame, n_read: int) -> pd.DataFrame:
-    """Undo what empty rows did to columns of integers."""
-    if len(frame) == n_read:
-        return frame
-    floats = frame.select_dtypes(float)
-    whole = [name for name in floats if np.isfinite(floats[name]).all() and (floats[name] % 1 == 0).all()]
-    return frame.astype(dict.fromkeys(whole, np.int64))

@@ -17,7 +17,7 @@ PathLike = str | os.PathLike[str]
 
 _SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xlsm", ".parquet", ".pq")
 _OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook. Save it as xlsx or CSV, without a password",
+    b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook. Save it as xlsx or CSV, with no password",
     b"\x89HDF": "an HDF5 file. If it is an h5ad, open it with `anndata.read_h5ad`",
     b"\xfd7zXZ": "compressed with xz. Unpack it first",
     b"BZh9": "compressed with bzip2. Unpack it first",

@@ -24,7 +24,9 @@ from ._values import (
     to_number,
 )
 
-_PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,14}")
+_PLAIN_INTEGER = re.compile(r"(0|-?[1-9][0-9]{0,14})(\.0)?")
+# A decimal with a unit, in brackets, or with its sign behind it.
+_DECORATED = re.compile(r"[(<>~$€£]?-?[0-9]+[.,][0-9]+(\)|-| ?[^\W\d]\D*)?")
 # A leading zero, or more digits than a float holds.
 _CODE = re.compile(r"0[0-9]+|[0-9]{16,}")
 
@@ -38,14 +40,21 @@ class Interpreter:
     def text(self, name: str) -> pd.Series:
         """Read a column of labels or ids."""
         column = self._table.frame[name]
-        return as_text(column) if self._table.typed else as_text(column.astype(object), MISSING)
+        if self._table.typed:
+            return as_text(column)
+        text = as_text(column, MISSING)
+        if all(map(_PLAIN_INTEGER.fullmatch, text.cat.categories)):
+            # pandas writes the ids of a column with a gap as 1.0, 2.0.
+            names = np.array([*(name.removesuffix(".0") for name in text.cat.categories), None], object)
+            return as_text(pd.Series(names[text.cat.codes], column.index, dtype=object))
+        return text
 
     def numbers(self, name: str) -> pd.Series:
         """Read a column that has to hold numbers."""
         column = self._table.frame[name]
         if pd.api.types.is_numeric_dtype(column):
             return pd.Series(column.to_numpy(float, na_value=np.nan), column.index)
-        parsed, unread = self._parse(name)
+        parsed, unread = self._parse(name, is_coordinate=True)
         if unread:
             raise ValueError(
                 f"Column {name!r} of {self._table.source} must hold numbers, but {self._problem(unread)}. "
@@ -67,21 +76,25 @@ class Interpreter:
 
     def _column(self, name: str, is_text: bool, doubts: list[str]) -> pd.Series:
         column = self._table.frame[name]
-        if self._table.typed or pd.api.types.is_numeric_dtype(column):
+        if self._table.typed:
             return as_storable(column)
+        if pd.api.types.is_numeric_dtype(column):
+            return _whole(column)
         codes, values = distinct(column)
         texts = [spell(value) for value in values]
         present = [text for text in texts if text not in MISSING]
         if not present:
             return pd.Series(np.nan, column.index)
         if all(map(_PLAIN_INTEGER.fullmatch, present)):
-            parsed = np.array([np.nan if text in MISSING else int(text) for text in texts] + [np.nan])[codes]
+            parsed = np.array([np.nan if text in MISSING else float(text) for text in texts] + [np.nan])[
+                codes
+            ]
             return _whole(pd.Series(parsed, column.index))
         if is_text or is_identifier(name) or any(map(_CODE.fullmatch, present)):
             return self.text(name)
         sample = [spell(value) for value in column.dropna().iloc[:: len(column) // 1000 + 1]]
         sample = [text for text in sample if not is_gap(text)] or present
-        if 2 * sum(map(is_number, sample)) <= len(sample):
+        if 2 * sum(is_number(text) or bool(_DECORATED.fullmatch(text)) for text in sample) <= len(sample):
             words = self.text(name)
             flags = as_flags(words, TRUTHS)
             return words if flags is None else flags
@@ -89,15 +102,15 @@ class Interpreter:
         if unread:
             doubts.append(f"in {name!r}, {self._problem(unread)}")
             return self.text(name)
-        return numbers
+        return _whole(numbers)
 
-    def _parse(self, name: str) -> tuple[pd.Series, list[str]]:
+    def _parse(self, name: str, is_coordinate: bool = False) -> tuple[pd.Series, list[str]]:
         """Return a column's numbers, and the values that are neither numbers nor gaps."""
         column = self._table.frame[name]
         codes, values = distinct(column)
         # A workbook mixes true numbers with text.
         texts = ["" if isinstance(value, float) else spell(value) for value in values]
-        mark = self._decimal or self._mark(name, texts)
+        mark = self._decimal or self._mark(name, texts, is_coordinate)
         parsed = np.array([*(to_number(text, mark) for text in texts), np.nan])
         unread = [texts[index] for index in np.flatnonzero(np.isnan(parsed[:-1])) if not is_gap(texts[index])]
         for index, value in enumerate(values):
@@ -105,21 +118,23 @@ class Interpreter:
                 parsed[index] = value
         return pd.Series(parsed[codes], column.index), unread
 
-    def _mark(self, name: str, texts: list[str]) -> str:
+    def _mark(self, name: str, texts: list[str], is_coordinate: bool) -> str:
         """Decide the decimal mark: by the column's own numbers, else by the table's, else by its format."""
         if own := proven_marks(texts):
             return "," if own == {","} or (self._table.usual_mark is None and len(own) > 1) else "."
         open_values = [text for text in texts if ("." in text or "," in text) and is_number(text)]
         if not open_values:
             return "."
-        if len(self._marks) == 1:
+        # A workbook's text may come from several locales, too weak a ground to place cells on.
+        if len(self._marks) == 1 and not (is_coordinate and self._table.is_workbook and "." in self._marks):
             return next(iter(self._marks))
         if not self._marks and self._table.usual_mark and not any("," in text for text in open_values):
             return self._table.usual_mark
         example = next((text for text in open_values if "," in text), open_values[0])
         raise ValueError(
-            f"{example!r} in column {name!r} of {self._table.source} is ambiguous: it could have a decimal mark "
-            "or a thousands separator, and the other numbers do not settle it. Pass `decimal=','` or `decimal='.'`."
+            f"{example!r} in column {name!r} of {self._table.source} is ambiguous: it could have a decimal "
+            "mark or a thousands separator, and the other numbers do not settle it. Pass `decimal=','` or "
+            "`decimal='.'`."
         )
 
     @cached_property
@@ -129,7 +144,7 @@ class Interpreter:
             if not pd.api.types.is_numeric_dtype(column) and not is_identifier(name):
                 texts = [value.strip() for value in column.dropna().unique()[:5000] if isinstance(value, str)]
                 if all(is_number(text) or is_gap(text) for text in texts):
-                    marks |= proven_marks(texts)
+                    marks |= proven_marks(text for text in texts if "%" not in text)
         return marks
 
     def _problem(self, unread: list[str]) -> str:
@@ -140,4 +155,8 @@ class Interpreter:
 
 
 def _whole(column: pd.Series) -> pd.Series:
-    return column if column.isna().any() else column.astype(np.int64)
+    """Make whole numbers integers, however they were written and whatever empty rows lay between them."""
+    values = column.to_numpy()
+    if values.dtype.kind == "f" and (np.abs(values) < 2**53).all() and (values == np.floor(values)).all():
+        return column.astype(np.int64)
+    return column

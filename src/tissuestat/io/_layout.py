@@ -52,6 +52,9 @@ def _layout(lines: list[str], delimiter: str, options: Options) -> Layout:
         ends.append(reader.line_num)
     index, recognised = find_header(rows[:HEADER_ROWS], options)
     sample = [row for row in rows[index + 1 :] if any(row)]
+    if delimiter == " " and any(other in "".join(rows[index]) for other in "\t;,"):
+        # Split at spaces, "Centroid X" and "Centroid Y" would pass for x and y.
+        recognised = False
     return Layout(delimiter, rows[index], ends[index], sample, recognised)
 
 
@@ -95,9 +98,9 @@ def check_rows(file: TextFile, source: str, layout: Layout) -> int:
                     continue
                 if any(field.strip() for field in row[width:]):
                     raise ValueError(
-                        f"Line {layout.skip + line:,} of {source} has {len(row)} fields, but the header has {width}. "
-                        f"A value may hold the delimiter {layout.delimiter!r}, as a decimal comma or in a name: "
-                        "put it in quotes, or save the file with another delimiter."
+                        f"Line {layout.skip + line:,} of {source} has {len(row)} fields, but the header has "
+                        f"{width}. A value may hold the delimiter {layout.delimiter!r}, as a decimal comma "
+                        "or in a name: put it in quotes, or save the file with another delimiter."
                     )
                 widest = max(widest, len(row))
                 if 1 < len(row) < named and any(row):
@@ -109,7 +112,8 @@ def check_rows(file: TextFile, source: str, layout: Layout) -> int:
             ) from None
     if short:
         warn(
-            f"{len(short):,} line(s) of {source} have fewer fields than the header, such as line {short[0]:,}. "
-            "Their last columns are read as missing. Check that the file is not cut off and no field is lost."
+            f"{len(short):,} line(s) of {source} have fewer fields than the header, such as line "
+            f"{short[0]:,}. Their last columns are read as missing. Check that the file is not cut off and "
+            "no field is lost."
         )
     return widest

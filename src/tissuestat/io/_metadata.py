@@ -121,8 +121,9 @@ def _one_row_each(rows: pd.DataFrame, ids: pd.Series, source: str) -> pd.DataFra
         differs = rows.groupby(ids.to_numpy()).nunique(dropna=False) > 1
         if differs.any(axis=None):
             raise ValueError(
-                f"{source} has several rows for {listing(differs.index[differs.any(axis=1)])}, which differ in "
-                f"{listing(differs.columns[differs.any()])}. Keep one row for each id, or join on a finer column."
+                f"{source} has several rows for {listing(differs.index[differs.any(axis=1)])}, which differ "
+                f"in {listing(differs.columns[differs.any()])}. Keep one row for each id, or join on a finer "
+                "column."
             )
     first = ~ids.duplicated()
     return rows[first].set_axis(pd.Index(ids[first], dtype=object))

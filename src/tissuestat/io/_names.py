@@ -26,7 +26,7 @@ def clean(name: Any) -> str:
 @lru_cache(maxsize=2**14)
 def key(name: str) -> str:
     """Reduce a name to lower-case words, so that `Centroid X µm` and R's `Centroid.X.um` are the same."""
-    text = unicodedata.normalize("NFKC", clean(name).replace("µ", "u")).casefold()
+    text = unicodedata.normalize("NFKC", clean(name)).casefold().replace("\u03bc", "u")
     return " ".join(re.findall(r"[^\W_]+", text))
 
 

@@ -1,16 +1,19 @@
 """The cells of one file or sheet."""
 
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from .._geometry.arrays import Floats
-from .._messages import warn
+from .._messages import listing, warn
 from ._interpret import Interpreter
 from ._roles import Choices, Roles, find_roles
 from ._table import NoCellsError, Table
-from ._values import is_number, spell
+from ._values import is_gap, is_number, spell
+
+_SUMMARY = re.compile(r"((grand )?totals?|sum|summe|somme|gesamt|mean|average|mittelwert):?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -28,8 +31,8 @@ class Part:
 
 def read_part(table: Table, name: str, choices: Choices, decimal: str | None) -> Part:
     """Read the cells of a table. `name` is their image where the table names none."""
-    roles = find_roles(table, choices)
     table = _without_notes(table)
+    roles = find_roles(table, choices)
     interpreter = Interpreter(table, decimal)
     xy = np.column_stack(
         [np.mean([interpreter.numbers(c) for c in axis], axis=0) for axis in (roles.x, roles.y)]
@@ -41,8 +44,9 @@ def read_part(table: Table, name: str, choices: Choices, decimal: str | None) ->
         )
     if not placed.all():
         warn(
-            f"{(~placed).sum():,} of the {len(xy):,} rows of {table.source} have missing or infinite coordinates "
-            f"and are left out, such as row {table.frame.index[placed.argmin()] + 1:,} below the header."
+            f"{(~placed).sum():,} of the {len(xy):,} rows of {table.source} have missing or infinite "
+            f"coordinates and are left out, such as row {table.frame.index[placed.argmin()] + 1:,} below the "
+            "header."
         )
         table, xy = replace(table, frame=table.frame[placed]), xy[placed]
         interpreter = Interpreter(table, decimal)
@@ -70,17 +74,31 @@ def read_part(table: Table, name: str, choices: Choices, decimal: str | None) ->
 
 
 def _without_notes(table: Table) -> Table:
-    """Drop remarks, such as a footer: rows with words in their first field and nothing else."""
+    """Drop the rows that are not cells: units below the header, a lone remark, totals at the end."""
     frame = table.frame
-    if table.typed or pd.api.types.is_numeric_dtype(frame.iloc[:, 0]):
+    if table.typed or min(frame.shape) < 2:
         return table
+    notes = {}
+    units = [spell(value) for value in frame.iloc[0].dropna()]
+    if units and not any(map(is_number, units)) and not all(map(is_gap, units)):
+        notes[frame.index[0]] = units[0]
     alone = frame.iloc[:, 1].isna()
     if alone.any():
         alone &= frame.iloc[:, 1:].isna().all(axis=1)
-    notes = {row: spell(text) for row, text in frame.iloc[:, 0][alone].items() if not is_number(spell(text))}
+        texts = {row: spell(value) for row, value in frame.iloc[:, 0][alone].items()}
+        notes |= {row: text for row, text in texts.items() if not is_number(text)}
+    for row, values in frame.tail(5).iterrows():
+        for name, value in values.dropna().items():
+            if (
+                isinstance(value, str)
+                and _SUMMARY.fullmatch(spell(value))
+                and (frame[name] == value).sum() == 1
+            ):
+                notes[row] = spell(value)
     if not notes or len(notes) == len(frame):
         return table
     warn(
-        f"{len(notes):,} row(s) of {table.source} hold only a remark and are left out: {next(iter(notes.values()))!r}."
+        f"{len(notes):,} row(s) of {table.source} hold units, totals or a remark instead of a cell, "
+        f"and are left out: {listing(notes.values(), 3)}."
     )
     return replace(table, frame=frame.drop(index=list(notes)))

@@ -117,9 +117,7 @@ def _only(table: Table, names: list[str], argument: str) -> str:
     """Refuse to choose between columns that are spelled alike and differ."""
     frame, first = table.frame, names[0]
     rivals = [
-        name
-        for name in (*names[1:], f"{first} (2)")
-        if name in frame and not frame[name].equals(frame[first])
+        name for name in (*names[1:], f"{first} (2)") if name in frame and _differ(frame[name], frame[first])
     ]
     if rivals:
         raise ValueError(
@@ -127,6 +125,12 @@ def _only(table: Table, names: list[str], argument: str) -> str:
             f"Choose with `{argument}=`."
         )
     return first
+
+
+def _differ(first: pd.Series, second: pd.Series) -> bool:
+    if pd.api.types.is_numeric_dtype(first) or pd.api.types.is_numeric_dtype(second):
+        first, second = (pd.to_numeric(column, errors="coerce").astype(float) for column in (first, second))
+    return not first.equals(second)
 
 
 def _role(table: Table, given: Any, argument: str, candidates: Iterable[str]) -> str | None:

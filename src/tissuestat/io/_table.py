@@ -50,6 +50,7 @@ class Table:
     source: str  # as messages name it
     sheet: str | None = None  # set where a workbook has several such tables
     typed: bool = False  # the source has dtypes, so its text is meant as text
+    is_workbook: bool = False
     marks: frozenset[str] = frozenset()  # decimal marks in the columns that are numbers already
     usual_mark: str | None = "."  # None where the format leaves the meaning of 1.234 open
 

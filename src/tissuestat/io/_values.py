@@ -35,6 +35,10 @@ _GAPS = frozenset({"-", "--", "–", "—", ".", "?", "na", "n/a", "n.a.", "nd",
 TRUTHS = {"true": True, "wahr": True, "vrai": True, "false": False, "falsch": False, "faux": False}
 
 
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+_SPACES = str.maketrans({"\xa0": " ", "\u202f": " ", "\u2009": " ", "\u200b": "", "\ufeff": ""})
+
+
 def _number_pattern(mark: str, group: str) -> re.Pattern[str]:
     whole = rf"(?:[1-9]\d{{0,2}}(?:[{group} '’\xa0\u202f\u2009]\d{{3}})+|\d+)"
     body = rf"(?:{whole}(?:[{mark}]\d*)?|[{mark}]\d+)(?:e[+-]?\d+)?"
@@ -48,9 +52,13 @@ _TO_PLAIN = {
 }
 
 
+def _narrow(text: str) -> str:
+    return text if text.isascii() else text.translate(_FULL_WIDTH)
+
+
 def is_number(text: str) -> bool:
     """Tell whether text is a number under either decimal mark."""
-    return any(pattern.fullmatch(text) for pattern in _NUMBER.values())
+    return any(pattern.fullmatch(_narrow(text)) for pattern in _NUMBER.values())
 
 
 def is_gap(text: str) -> bool:
@@ -61,7 +69,7 @@ def is_gap(text: str) -> bool:
 def proven_marks(texts: Iterable[str]) -> set[str]:
     """Collect the decimal marks that some number proves: `1,5` proves the comma, `1,234` proves nothing."""
     marks = set()
-    for text in texts:
+    for text in map(_narrow, texts):
         if "." in text or "," in text:
             fitting = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(text)]
             if len(fitting) == 1:
@@ -71,13 +79,14 @@ def proven_marks(texts: Iterable[str]) -> set[str]:
 
 def to_number(text: str, mark: str) -> float:
     """Read a number with the given decimal mark; NaN if it is none."""
+    text = _narrow(text)
     return float(text.translate(_TO_PLAIN[mark])) if _NUMBER[mark].fullmatch(text) else np.nan
 
 
 def spell(value: Any) -> str:
     """Spell a label or an id. A missing value turns an integer column into floats, so 7.0 is spelled 7."""
     if isinstance(value, str):
-        return value.strip() if value.isascii() else unicodedata.normalize("NFC", value).strip()
+        return (value if value.isascii() else unicodedata.normalize("NFC", value).translate(_SPACES)).strip()
     if isinstance(value, float | np.floating) and float(value).is_integer():
         return str(int(value))
     if isinstance(value, datetime.datetime) and value.time() == datetime.time():

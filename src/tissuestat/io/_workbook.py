@@ -61,7 +61,8 @@ def _tables(sheets: dict[str, Any], source: str, options: Options) -> list[Table
         )
         columns = [_column(values[1:]) for values in zip_longest(header, *rows)]
         frame = without_filler(named_frame(header, columns))
-        tables.append(Table(frame, f"sheet {title!r} of {source}", sheet=title if several else None))
+        name = title if several else None
+        tables.append(Table(frame, f"sheet {title!r} of {source}", name, is_workbook=True, usual_mark=None))
     return tables
 
 
