@@ -88,6 +88,13 @@ def test_cells_without_an_image_are_reported():
         assert cells({"image": ["a", None, "a"]}).obs["image"].isna().sum() == 1
 
 
+def test_images_numbered_within_samples_are_reported():
+    columns = {"sample": list("AAB"), "roi": [1, 2, 1]}
+    with pytest.warns(ts.TissuestatWarning, match="'1' of 'roi' hold cells of more than one 'sample'"):
+        cells(columns)
+    assert cells(columns, library="roi").obs["image"].nunique() == 2
+
+
 def test_the_frame_keeps_its_order_and_is_not_shared():
     types = pd.Categorical(["T", "B"], ["T", "NK", "B"])
     frame = pd.DataFrame(

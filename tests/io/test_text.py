@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import tissuestat as ts
-from tissuestat.io import _limits
+from tissuestat.io import _delimited, _limits
 
 CLEAN = """\
 Image,Centroid X µm,Centroid Y µm,Classification,Area µm²,CD3: Mean,Count,Name
@@ -184,7 +184,7 @@ def test_ids_stay_as_written(read):
 
 
 def test_surprises_far_down_a_file(read, monkeypatch):
-    monkeypatch.setattr("tissuestat.io._delimited._CHUNK_VALUES", 999)
+    monkeypatch.setattr(_delimited, "_CHUNK_VALUES", 999)
     adata = read("x;y;mouse;area\n" + "1;2;7;3\n" * 3000 + "1,5;2;007;4.25\n")
     assert adata.obsm["spatial"][-1].tolist() == [1.5, 2]
     assert adata.obs["mouse"].value_counts().to_dict() == {"7": 3000, "007": 1}

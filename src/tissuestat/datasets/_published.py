@@ -155,7 +155,7 @@ def _load(source: _Source, cache_dir: str | os.PathLike[str] | None) -> pd.DataF
 class _RData:
     """The part of R's serialisation that a saved data frame uses.
 
-    A general parser builds an object for each string, which for the lung cohort takes a minute and a gigabyte.
+    A general parser builds a node for each string: a minute and a gigabyte for the lung cohort.
     """
 
     _SYMBOL, _PAIRS, _INTEGERS, _DOUBLES, _STRINGS, _LIST, _NULL, _REFERENCE = 1, 2, 13, 14, 16, 19, 254, 255

@@ -163,7 +163,7 @@ def _flags(name: str, column: pd.Series, software: Software) -> pd.Series | None
     ):
         return None
     if pd.api.types.is_numeric_dtype(column):
-        if not (column.isin([0, 1]) | column.isna()).all():
+        if not ((column == 0) | (column == 1) | column.isna()).all():
             return None
         # A channel that is dark throughout is not a flag.
         return (
@@ -189,4 +189,5 @@ def _is_intensity(name: str, column: pd.Series, software: Software, image: pd.Se
         return True
     # In a table of unknown origin, a number that is constant in each image describes the image.
     groups = column.groupby(image, observed=True)
-    return bool((groups.max() > groups.min()).any())
+    partly_missing = (groups.count() > 0) & (groups.count() < groups.size())
+    return bool(((groups.max() > groups.min()) | partly_missing).any())

@@ -30,6 +30,10 @@ _DECORATED = re.compile(r"[(<>~$€£]?-?[0-9]+[.,][0-9]+(\)|-| ?[^\W\d]\D*)?")
 # A leading zero, or more digits than a float holds.
 _CODE = re.compile(r"0[0-9]+|[0-9]{16,}")
 
+_INNER_CODE = re.compile(r"\n(0[0-9]|-?[0-9]{16})")
+_NOT_INTEGER = re.compile(r"[^0-9\n-]")
+_NOT_DECIMAL = re.compile(r"[^0-9\n.,eE+-]")
+
 
 class Interpreter:
     """Reads the columns of one table, which share a decimal mark."""
@@ -54,6 +58,8 @@ class Interpreter:
         column = self._table.frame[name]
         if pd.api.types.is_numeric_dtype(column):
             return pd.Series(column.to_numpy(float, na_value=np.nan), column.index)
+        if (plain := self._plain(name)) is not None:
+            return plain
         parsed, unread = self._parse(name, is_coordinate=True)
         if unread:
             raise ValueError(
@@ -80,6 +86,8 @@ class Interpreter:
             return as_storable(column)
         if pd.api.types.is_numeric_dtype(column):
             return _whole(column)
+        if (plain := self._plain(name, only_integers=is_text or is_identifier(name))) is not None:
+            return _whole(plain)
         codes, values = distinct(column)
         texts = [spell(value) for value in values]
         present = [text for text in texts if text not in MISSING]
@@ -103,6 +111,28 @@ class Interpreter:
             doubts.append(f"in {name!r}, {self._problem(unread)}")
             return self.text(name)
         return _whole(numbers)
+
+    def _plain(self, name: str, only_integers: bool = False) -> pd.Series | None:
+        """Convert a column in one go if it holds bare numbers alone; one by one is ten times slower."""
+        if self._table.typed or self._table.is_workbook:
+            return None
+        column = self._table.frame[name]
+        present = (column.notna() & ~column.isin(MISSING)).to_numpy()
+        text = "\n".join(column.to_numpy(object)[present])
+        if _NOT_INTEGER.search(text):
+            if only_integers or _NOT_DECIMAL.search(text):
+                return None
+            marks = {self._decimal} if self._decimal else self._marks
+            if len(marks) != 1 or {mark for mark in ".," if mark in text} != marks:
+                return None
+        elif _INNER_CODE.search(f"\n{text}"):
+            return None
+        values = np.full(len(column), np.nan)
+        try:
+            values[present] = np.array(text.replace(",", ".").split("\n"), object).astype(float)
+        except ValueError:
+            return None
+        return pd.Series(values, column.index)
 
     def _parse(self, name: str, is_coordinate: bool = False) -> tuple[pd.Series, list[str]]:
         """Return a column's numbers, and the values that are neither numbers nor gaps."""
@@ -142,7 +172,11 @@ class Interpreter:
         marks = set(self._table.marks)
         for name, column in self._table.frame.items():
             if not pd.api.types.is_numeric_dtype(column) and not is_identifier(name):
-                texts = [value.strip() for value in column.dropna().unique()[:5000] if isinstance(value, str)]
+                texts = [
+                    value.strip()
+                    for value in column.dropna().iloc[:: len(column) // 5000 + 1]
+                    if isinstance(value, str)
+                ]
                 if all(is_number(text) or is_gap(text) for text in texts):
                     marks |= proven_marks(text for text in texts if "%" not in text)
         return marks

@@ -9,7 +9,9 @@ import pandas as pd
 from .._geometry.arrays import Floats
 from .._messages import listing, warn
 from ._interpret import Interpreter
+from ._names import key
 from ._roles import Choices, Roles, find_roles
+from ._spellings import SPECIMEN
 from ._table import NoCellsError, Table
 from ._values import is_gap, is_number, spell
 
@@ -61,6 +63,8 @@ def read_part(table: Table, name: str, choices: Choices, decimal: str | None) ->
             f"{image.isna().sum():,} cell(s) of {table.source} have no image id in {roles.library!r}. "
             "Fill in `obs['image']` or drop these cells, or name another column with `library=`."
         )
+    if roles.library is not None and choices.library is None:
+        _report_overlays(table, roles.library, image)
     label = None if roles.label is None else interpreter.text(roles.label)
 
     skip = [axis[0] for axis in (roles.x, roles.y) if len(axis) == 1]
@@ -71,6 +75,20 @@ def read_part(table: Table, name: str, choices: Choices, decimal: str | None) ->
     return Part(
         name if table.sheet is None else f"{name}/{table.sheet}", table.source, roles, xy, image, label, frame
     )
+
+
+def _report_overlays(table: Table, library: str, image: pd.Series) -> None:
+    """Warn where images are numbered within each specimen, so that their number alone overlays them."""
+    for name, column in table.frame.items():
+        if name != library and SPECIMEN.fullmatch(key(name)):
+            counts = column.groupby(image, observed=True).nunique()
+            if (counts > 1).any():
+                warn(
+                    f"In {table.source}, the image(s) {listing(counts.index[counts > 1])} of {library!r} hold "
+                    f"cells of more than one {name!r}. If they are different images, join both columns in "
+                    f"`obs['image']`; if not, pass `library={library!r}`."
+                )
+                return
 
 
 def _without_notes(table: Table) -> Table:
@@ -88,7 +106,7 @@ def _without_notes(table: Table) -> Table:
         texts = {row: spell(value) for row, value in frame.iloc[:, 0][alone].items()}
         notes |= {row: text for row, text in texts.items() if not is_number(text)}
     for row, values in frame.tail(5).iterrows():
-        for name, value in values.dropna().items():
+        for name, value in values.dropna().head(1).items():
             if (
                 isinstance(value, str)
                 and _SUMMARY.fullmatch(spell(value))

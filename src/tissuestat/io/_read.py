@@ -126,7 +126,8 @@ def _with_intensities(part: Part, path: Path, options: Options) -> Part:
         wanted = as_text(part.columns[ours[0]]).astype(object)
         if objects.is_unique and wanted.isin(objects).all():
             values = values.iloc[objects.get_indexer(wanted)].set_axis(part.columns.index)
-            return replace(part, columns=part.columns.join(values, rsuffix=" intensity"))
+            values.columns = [f"{name} intensity" if name in part.columns else name for name in values]
+            return replace(part, columns=pd.concat([part.columns, values], axis=1))
     raise ValueError(
         f"The 'Object' column of {table.source} does not list each cell of {part.source} once. "
         "Measure both from the same masks, or move one of the files away."

@@ -100,6 +100,8 @@ SOFTWARE = (
 # Tried before a software's own spellings.
 IMAGE = ("image", "image id", "image name")
 LABEL = ("cell type", "phenotype")
+# No image spans two of these.
+SPECIMEN = re.compile(r"(patient|subject|donor|sample|specimen|slide)s?( ?(id|name))?")
 
 MICROMETRES = re.compile(r"\bum$")
 PIXELS = re.compile(r"\bpx$")
