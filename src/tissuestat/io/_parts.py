@@ -84,9 +84,9 @@ def _report_overlays(table: Table, library: str, image: pd.Series) -> None:
             counts = column.groupby(image, observed=True).nunique()
             if (counts > 1).any():
                 warn(
-                    f"In {table.source}, the image(s) {listing(counts.index[counts > 1])} of {library!r} hold "
-                    f"cells of more than one {name!r}. If they are different images, join both columns in "
-                    f"`obs['image']`; if not, pass `library={library!r}`."
+                    f"In {table.source}, the image(s) {listing(counts.index[counts > 1])} of {library!r} "
+                    f"hold cells of more than one {name!r}. If they are different images, join both columns "
+                    f"in `obs['image']`; if not, pass `library={library!r}`."
                 )
                 return
 
