@@ -7,6 +7,23 @@ from typing import Any, Protocol, TypeVar
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _PARAMETERS, _RETURNS = "Parameters\n----------\n", "Returns\n-------\n"
 
+COHORT_ARGUMENTS = {
+    "adata": """An AnnData or SpatialData whose `obs` describes the images. One row an image is enough, as
+        :func:`~tissuestat.get.libraries` gives it.""",
+    "key": """The key of an image tool's result, what it returned with `copy=True`, or a DataFrame with `library`,
+        `source`, `target`, the `value` column and, for curves, `r`.""",
+    "subject_key": "The `obs` column that names the subject. Without it, each image is a subject.",
+    "library_key": "The `obs` column that names the image; by default, the one that the result records.",
+    "value": 'The column to use, such as `"excess"`, `"observed"`, `"z"` or `"ratio"`.',
+    "min_cells": """An image enters a pair's test with at least this many cells of each type. The default is not
+        applied to a DataFrame without counts.""",
+    "pairs": "The `(source, target)` tuples to use; by default, all in the table.",
+    "table_key": "The table to use if `adata` is a SpatialData.",
+    "group_key": "The `obs` column that names each subject's group.",
+    "covariates": "`obs` columns to adjust for. Numbers enter as they are, anything else against its first level.",
+    "corr_method": "How statsmodels adjusts `pvalue_adj`. The family is the pairs.",
+}
+
 
 class _Decorator(Protocol):
     def __call__(self, function: _Function, /) -> _Function: ...
@@ -28,7 +45,10 @@ def documenter(shared: Mapping[str, str]) -> _Decorator:
                 own[line] = []
         entries = []
         for name in inspect.signature(function).parameters:
-            entries += [name, *(own.get(name) or [f"    {line.strip()}" for line in shared[name].splitlines()])]
+            entries += [
+                name,
+                *(own.get(name) or [f"    {line.strip()}" for line in shared[name].splitlines()]),
+            ]
         function.__doc__ = summary + _PARAMETERS + "\n".join(entries) + "\n\n" + _RETURNS + rest
         return function
 

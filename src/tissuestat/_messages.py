@@ -43,7 +43,9 @@ def unknown(what: str, given: Any, choices: Iterable[Any], remedy: str = "") -> 
     folded = {name.casefold(): name for name in names}
     nearest = difflib.get_close_matches(str(given).casefold(), folded, n=1, cutoff=0.4)
     hint = f" Did you mean {folded[nearest[0]]!r}?" if nearest else ""
-    return UnknownNameError(f"Unknown {what} {given!r}.{hint} Choices: {listing(names, 40)}. {remedy}".strip())
+    return UnknownNameError(
+        f"Unknown {what} {given!r}.{hint} Choices: {listing(names, 40)}. {remedy}".strip()
+    )
 
 
 def check_option(name: str, given: Any, choices: Iterable[str]) -> None:
@@ -57,6 +59,14 @@ def check_count(name: str, given: Any, least: int) -> None:
     """Refuse a value of the argument `name` that is not a whole number of at least `least`."""
     if isinstance(given, bool) or not isinstance(given, numbers.Integral) or int(given) < least:
         raise ValueError(f"`{name}` must be a whole number of at least {least}, not {given!r}.")
+
+
+def check_sides(name: str, given: Any, least: int) -> tuple[int, int]:
+    """Read an argument that is one whole number, or one each for x and y."""
+    sides = tuple(given) if isinstance(given, list | tuple) and len(given) == 2 else (given, given)
+    for side in sides:
+        check_count(name, side, least)
+    return int(sides[0]), int(sides[1])
 
 
 def check_number(name: str, given: Any, low: float = 0, high: float = float("inf"), ends: str = "()") -> None:

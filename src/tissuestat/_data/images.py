@@ -53,10 +53,10 @@ class Images:
     present: list[int]  # the types that occur
     batches: list[_Batch]
 
-    def groups(self, groups: Any) -> list[int]:
+    def groups(self, groups: Any, with_any: bool = False) -> list[int]:
         """Resolve a `groups` argument."""
         if groups is not None:
-            return find_names(groups, self.types[:-1], "cell type")
+            return find_names(groups, self.types if with_any else self.types[:-1], "cell type")
         if not self.present:
             raise ValueError(f"No cell has a label in {self.request.cluster_key!r}. Check `cluster_key`.")
         return self.present
@@ -68,22 +68,56 @@ class Images:
             check_size(len(self.names) * len(chosen) ** 2, "rows")
             return np.column_stack([np.repeat(chosen, len(chosen)), np.tile(chosen, len(chosen))])
         found = find_pairs(pairs, self.types)
-        strays = [self.types[kind] for kind in np.unique(found) if kind not in chosen and self.types[kind] != ANY]
+        strays = [
+            self.types[kind] for kind in np.unique(found) if kind not in chosen and self.types[kind] != ANY
+        ]
         if groups is not None and strays:
-            raise ValueError(f"`pairs` names {listing(strays)}, which `groups` leaves out. Pass only one of the two.")
+            raise ValueError(
+                f"`pairs` names {listing(strays)}, which `groups` leaves out. Pass only one of the two."
+            )
         return found
+
+    def distinct_pairs(self, pairs: Any, groups: Any, remedy: str) -> Ints:
+        """Resolve `pairs` and `groups` for a test that needs two different types."""
+        found = self.pairs(pairs, groups)
+        same = found[:, 0] == found[:, 1]
+        if same.all() or (pairs is not None and same.any()):
+            name = self.types[found[same.argmax(), 0]]
+            raise ValueError(f"This test needs two different types, not {name!r} with itself. {remedy}")
+        return found[~same]
+
+    def refuse_any(self, pairs: Ints, reason: str) -> None:
+        """Refuse the target ANY."""
+        if (pairs == len(self.types) - 1).any():
+            raise ValueError(f"The target {ANY!r} cannot be used here: {reason}. Name a type.")
+
+    @property
+    def density(self) -> float:
+        """Cells per unit of area in the median image; NaN if none has an area."""
+        densities = [
+            n_cells / window.area
+            for n_cells, window in zip(self.sizes, self.windows, strict=True)
+            if window.area
+        ]
+        return float(np.median(densities)) if densities else np.nan
 
     def radii(self, radii: Any) -> Floats:
         """Check a `radii` argument, or choose radii that suit the median image."""
-        sized = [(name, n, w) for name, n, w in zip(self.names, self.sizes, self.windows, strict=True) if w.area]
+        sides = {
+            name: min(window.sides)
+            for name, window in zip(self.names, self.windows, strict=True)
+            if window.area
+        }
         if radii is None:
-            if not sized:
+            if not sides:
                 raise ValueError("No image spans an area, so no radii can be chosen. Check the coordinates.")
-            side = np.median([min(window.sides) for _, _, window in sized])
-            density = np.median([n_cells / window.area for _, n_cells, window in sized])
-            return min(side / 4, np.sqrt(1000 / (np.pi * density))) * np.arange(1, 51) / 50
+            return (
+                min(np.median(list(sides.values())) / 4, np.sqrt(1000 / (np.pi * self.density)))
+                * np.arange(1, 51)
+                / 50
+            )
         radii = _checked_radii(radii)
-        small = [name for name, _, window in sized if radii[-1] > min(window.sides) / 2]
+        small = [name for name, side in sides.items() if radii[-1] > side / 2]
         if small:
             warn(
                 f"The largest radius, {radii[-1]:g}, exceeds half the window of {len(small):,} image(s): "
@@ -91,7 +125,9 @@ class Images:
             )
         return radii
 
-    def run(self, task: Callable[[Image, Spread], Any], collect: Callable[[int, Any], None], title: str) -> None:
+    def run(
+        self, task: Callable[[Image, Spread], Any], collect: Callable[[int, Any], None], title: str
+    ) -> None:
         """Call `collect(index, task(image, spread))` for each image, in any order."""
         position = {name: index for index, name in enumerate(self.names)}
 
@@ -99,7 +135,9 @@ class Images:
             for name, result in zip(self.batches[index].windows, results, strict=True):
                 collect(position[name], result)
 
-        self.workers.run(partial(_run_batch, self.request, self.types, task), self.batches, collect_batch, title)
+        self.workers.run(
+            partial(_run_batch, self.request, self.types, task), self.batches, collect_batch, title
+        )
 
     def load(self, names: Sequence[str]) -> Iterator[Image]:
         """Load some images on this thread."""
@@ -124,7 +162,13 @@ def _checked_radii(given: Any) -> Floats:
         radii = np.array(given, float, ndmin=1)
     except (TypeError, ValueError) as error:
         raise ValueError(problem) from error
-    if radii.ndim > 1 or not len(radii) or not np.isfinite(radii).all() or radii[0] < 0 or (np.diff(radii) <= 0).any():
+    if (
+        radii.ndim > 1
+        or not len(radii)
+        or not np.isfinite(radii).all()
+        or radii[0] < 0
+        or (np.diff(radii) <= 0).any()
+    ):
         raise ValueError(problem)
     return radii
 
@@ -132,12 +176,11 @@ def _checked_radii(given: Any) -> Floats:
 def read_images(
     adata: Data,
     cluster_key: str | Sequence[str],
-    *,
     library_key: str | None,
     spatial_key: str,
     table_key: str | None,
-    window: WindowLike = "hull",
     workers: Workers,
+    window: WindowLike = "hull",
     **extra: Any,
 ) -> Images:
     """Check the input and plan the work. `extra` holds further fields of `Request`."""
@@ -157,7 +200,9 @@ def read_images(
     on_disk = [isinstance(part, OnDisk) for part in parts]
     surveyors = workers if any(on_disk) else replace(workers, client=None)
     found: list[list[Sighting]] = surveyors.map(partial(survey, request, rule), parts, "reading")
-    orders += [[sighting.library for sighting in own] for own, disk in zip(found, on_disk, strict=True) if disk]
+    orders += [
+        [sighting.library for sighting in own] for own, disk in zip(found, on_disk, strict=True) if disk
+    ]
 
     sightings, homes = defaultdict(list), defaultdict(list)
     for index, own in enumerate(found):
@@ -190,7 +235,9 @@ def read_images(
 
 def order_libraries(orders: list[list[str]], library_key: str | None) -> list[str]:
     """Order the images of several sources."""
-    return natsorted(name for names in orders for name in names) if library_key is None else merge_names(orders)
+    return (
+        natsorted(name for names in orders for name in names) if library_key is None else merge_names(orders)
+    )
 
 
 def refuse_namesakes(sources: list[Source], library_key: str | None) -> None:
@@ -222,7 +269,11 @@ def _warn_of_overlays(sightings: dict[str, list[Sighting]]) -> None:
 
 
 def _run_batch(
-    request: Request, types: tuple[str, ...], task: Callable[[Image, Spread], Any], batch: _Batch, spread: Spread
+    request: Request,
+    types: tuple[str, ...],
+    task: Callable[[Image, Spread], Any],
+    batch: _Batch,
+    spread: Spread,
 ) -> list[Any]:
     return [task(image, spread) for image in _load(request, types, batch)]
 
@@ -234,7 +285,9 @@ def _load(request: Request, types: tuple[str, ...], batch: _Batch) -> Iterator[I
         classes, membership = _classes([piece.labels for piece in pieces], types[:-1])
         membership = np.vstack([membership, np.ones(membership.shape[1], bool)])
         xy, values = _joined([piece.xy for piece in pieces]), _joined([piece.values for piece in pieces])
-        graph = None if request.graph_key is None else sparse.block_diag([piece.graph for piece in pieces], "csr")
+        graph = (
+            None if request.graph_key is None else sparse.block_diag([piece.graph for piece in pieces], "csr")
+        )
         yield Image(name, Pattern(xy, classes, membership, types, window, values), graph)
 
 
@@ -245,7 +298,9 @@ def _joined(arrays: list[Any]) -> Any:
 def _classes(labels: list[Any], types: Sequence[str]) -> tuple[Ints, Flags]:
     if isinstance(labels[0], Coded):
         # Class 0 is the cells without a label.
-        return _joined([piece.recoded(types) for piece in labels]) + 1, np.eye(len(types), len(types) + 1, 1, bool)
+        return _joined([piece.recoded(types) for piece in labels]) + 1, np.eye(
+            len(types), len(types) + 1, 1, bool
+        )
     flags = _joined(labels)
     if not types:
         return np.zeros(len(flags), np.int32), np.empty((0, 1), bool)

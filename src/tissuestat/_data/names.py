@@ -83,7 +83,9 @@ def as_pairs(given: Any) -> list[tuple[str, str]]:
     if len(pairs) == 2 and all(len(as_list(member)) == 1 for member in pairs):
         pairs = [[as_list(member)[0] for member in pairs]]
     if not pairs or any(len(as_list(pair)) != 2 for pair in pairs):
-        raise ValueError(f"`pairs` must be a list of (source, target) tuples, such as [('a', 'b')], not {given!r}.")
+        raise ValueError(
+            f"`pairs` must be a list of (source, target) tuples, such as [('a', 'b')], not {given!r}."
+        )
     return list(dict.fromkeys((name_of(source), name_of(target)) for source, target in pairs))
 
 
@@ -95,3 +97,11 @@ def find_pairs(given: Any, types: Sequence[str]) -> Ints:
     names = list(dict.fromkeys(name for pair in pairs for name in pair))
     position = dict(zip(names, find_names(names, types, "cell type"), strict=True))
     return np.array([(position[source], position[target]) for source, target in pairs])
+
+
+def locate_pairs(given: Any, present: Sequence[tuple[str, str]]) -> list[int]:
+    """Look up a `pairs` argument among the pairs of a table."""
+    for pair in as_pairs(given):
+        if pair not in present:
+            raise unknown("pair", " → ".join(pair), [" → ".join(own) for own in present])
+    return [present.index(pair) for pair in as_pairs(given)]

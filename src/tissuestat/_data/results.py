@@ -14,6 +14,7 @@ from .._messages import unknown, warn
 from .._version import __version__
 from .images import Images
 from .sources import Data, single_table
+from .subjects import obs_of
 from .tables import categorical
 
 Result: TypeAlias = dict[str, Any]
@@ -48,15 +49,31 @@ class Destination:
     key: str
 
     @classmethod
-    def of(cls, adata: Data, table_key: str | None, stem: Any, ending: str, key_added: str | None, copy: bool) -> "Destination":
+    def of(
+        cls, adata: Data, table_key: str | None, stem: Any, ending: str, key_added: str | None, copy: bool
+    ) -> "Destination":
         """`stem` is the `cluster_key` or the key of the result that a cohort tool reads, if there is one."""
         table = single_table(adata, table_key)
-        if key_added is not None and not (isinstance(key_added, str) and re.fullmatch(r"(?!\.+$)[^/\\\0]+", key_added)):
-            raise ValueError(f"`key_added` must be a name without slashes, which h5ad and zarr can store, not {key_added!r}.")
+        if key_added is not None and not (
+            isinstance(key_added, str) and re.fullmatch(r"(?!\.+$)[^/\\\0]+", key_added)
+        ):
+            raise ValueError(
+                f"`key_added` must be a name without slashes, which h5ad and zarr can store, not {key_added!r}."
+            )
         if not copy and (table is None or (table.isbacked and table.is_view)):
-            raise ValueError("A collection or a view of a backed AnnData cannot store a result. Pass `copy=True`.")
+            raise ValueError(
+                "A collection or a view of a backed AnnData cannot store a result. Pass `copy=True`."
+            )
         default = ending if stem is None else f"{stem if isinstance(stem, str) else 'markers'}_{ending}"
         return cls(None if copy else table, key_added or safe_key(default))
+
+    @classmethod
+    def for_cohort(
+        cls, adata: Data, table_key: str | None, key: Any, tool: str, key_added: str | None, copy: bool
+    ) -> "Destination":
+        """Name a cohort tool's result after the stored one that it reads, if it reads one."""
+        obs_of(adata, table_key)
+        return cls.of(adata, table_key, key if isinstance(key, str) else None, tool, key_added, copy)
 
     def deliver(self, tool: str, params: Mapping[str, Any], **contents: Any) -> Result | None:
         """Store the result in one assignment, or return it."""
@@ -71,7 +88,8 @@ class Destination:
 
 def _storable(value: Any) -> Any:
     if isinstance(value, list | tuple):
-        return np.array(value, object) if value else np.empty(0)
+        array = np.array(value)
+        return np.array(value, object) if array.dtype.kind == "U" else array
     return value.item() if isinstance(value, np.generic) else value
 
 
@@ -94,13 +112,23 @@ def window_table(images: Images, always: bool = False) -> dict[str, pd.DataFrame
     """Record the windows as WKT, unless the cells and `params` already determine them."""
     if images.rule.kind != "polygon" and not always:
         return {}
-    texts = {id(window): window.shape.wkt for window in {id(window): window for window in images.windows}.values()}
+    texts = {
+        id(window): window.shape.wkt for window in {id(window): window for window in images.windows}.values()
+    }
     shapes = pd.Categorical([texts[id(window)] for window in images.windows])
-    return {"windows": pd.DataFrame({"library": categorical(np.arange(len(images.names)), images.names), "wkt": shapes})}
+    return {
+        "windows": pd.DataFrame(
+            {"library": categorical(np.arange(len(images.names)), images.names), "wkt": shapes}
+        )
+    }
 
 
 def _is_result(value: Any) -> bool:
-    return isinstance(value, Mapping) and isinstance(value.get("params"), Mapping) and "format_version" in value["params"]
+    return (
+        isinstance(value, Mapping)
+        and isinstance(value.get("params"), Mapping)
+        and "format_version" in value["params"]
+    )
 
 
 def fetch(adata: Data, key: str | Result, table_key: str | None = None, tools: Sequence[str] = ()) -> Result:
@@ -108,19 +136,27 @@ def fetch(adata: Data, key: str | Result, table_key: str | None = None, tools: S
     result = key if isinstance(key, Mapping) else _stored(adata, key, table_key, tools)
     if not _is_result(result):
         what = f"`uns[{key!r}]`" if isinstance(key, str) else "`key`"
-        raise ValueError(f"{what} is not a tissuestat result. Pass the key under which a `ts.tl` tool stored one.")
+        raise ValueError(
+            f"{what} is not a tissuestat result. Pass the key under which a `ts.tl` tool stored one."
+        )
     params = result["params"]
     if params["format_version"] > FORMAT_VERSION:
-        raise ValueError(f"This result was stored by tissuestat {params['version']} in a newer format. Upgrade tissuestat.")
+        raise ValueError(
+            f"This result was stored by tissuestat {params['version']} in a newer format. Upgrade tissuestat."
+        )
     if tools and params["tool"] not in tools:
-        raise ValueError(f"This is a result of `ts.tl.{params['tool']}`; one of `ts.tl.{tools[0]}` is needed here.")
+        raise ValueError(
+            f"This is a result of `ts.tl.{params['tool']}`; one of `ts.tl.{tools[0]}` is needed here."
+        )
     return dict(result)
 
 
 def _stored(adata: Data, key: Any, table_key: str | None, tools: Sequence[str]) -> Any:
     table = single_table(adata, table_key)
     if table is None or not isinstance(key, str):
-        raise TypeError("Pass an AnnData and the key of a result in its `uns`, or, as `key`, what `copy=True` returned.")
+        raise TypeError(
+            "Pass an AnnData and the key of a result in its `uns`, or, as `key`, what `copy=True` returned."
+        )
     if key not in table.uns:
         stored = [name for name, value in table.uns.items() if _is_result(value)]
         raise unknown("result", key, stored, f"Run `ts.tl.{_call_for(key, table, tools)}` first.")
@@ -144,4 +180,8 @@ def _call_for(key: str, table: ad.AnnData, tools: Sequence[str]) -> str:
 
 def cells_behind(table: ad.AnnData) -> int:
     """Count the cells that an AnnData holds or, if it has one row an image, stands for."""
-    return int(table.obs["n_cells"].sum()) if LIBRARIES_KEY in table.uns and "n_cells" in table.obs else table.n_obs
+    return (
+        int(table.obs["n_cells"].sum())
+        if LIBRARIES_KEY in table.uns and "n_cells" in table.obs
+        else table.n_obs
+    )

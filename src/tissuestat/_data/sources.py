@@ -26,6 +26,10 @@ class Source(ABC):
     name: str
     label: str  # how messages speak of it
 
+    @property
+    @abstractmethod
+    def n_cells(self) -> int: ...
+
     @abstractmethod
     def keys(self, slot: str) -> list[str]:
         """List the keys of "obs", "obsm", "obsp" or "layers", or the names of "var"."""
@@ -54,7 +58,9 @@ class Source(ABC):
         markers, columns = self.keys("var"), self.keys("obs")
         if name not in markers:
             if name not in columns:
-                raise unknown("marker", name, markers + columns, f"It must be in `var_names` or `obs` of {self.label}.")
+                raise unknown(
+                    "marker", name, markers + columns, f"It must be in `var_names` or `obs` of {self.label}."
+                )
             return self.read("obs", name, "marker")
         if markers.count(name) > 1 or (name in columns and layer is None):
             raise ValueError(f"{name!r} occurs twice in `var_names` and `obs` of {self.label}. Rename one.")
@@ -72,6 +78,10 @@ class InMemory(Source):
     def __init__(self, adata: ad.AnnData, name: str, label: str, added: pd.DataFrame | None = None) -> None:
         self.adata, self.name, self.label = adata, name, label
         self.added = pd.DataFrame() if added is None else added
+
+    @property
+    def n_cells(self) -> int:
+        return int(self.adata.n_obs)
 
     def keys(self, slot: str) -> list[str]:
         if slot == "var":
@@ -113,6 +123,12 @@ class OnDisk(Source):
                 f"Cannot read {self.label} as AnnData ({error}). Write it again with `write_h5ad` or `write_zarr`, "
                 "or leave it out. Exports of imaging software are read with `ts.io.read_cells`."
             ) from error
+
+    @property
+    def n_cells(self) -> int:
+        with self._open() as file:
+            index = file["obs"][file["obs"].attrs["_index"]]
+            return int(index.shape[0]) if hasattr(index, "shape") else len(ad.io.read_elem(index))
 
     def keys(self, slot: str) -> list[str]:
         with self._open() as file:
@@ -170,7 +186,9 @@ def find_sources(adata: Data, table_key: str | None) -> list[Source]:
         return [InMemory(table, "all", "adata")]
     if hasattr(adata, "adatas"):
         stops = np.cumsum([part.n_obs for part in adata.adatas])
-        added = [adata.obs.iloc[stop - part.n_obs : stop] for part, stop in zip(adata.adatas, stops, strict=True)]
+        added = [
+            adata.obs.iloc[stop - part.n_obs : stop] for part, stop in zip(adata.adatas, stops, strict=True)
+        ]
         return [InMemory(part, str(k), f"object {k}", added[k]) for k, part in enumerate(adata.adatas)]
     if isinstance(adata, str | os.PathLike):
         adata = [adata]
@@ -187,7 +205,9 @@ def find_sources(adata: Data, table_key: str | None) -> list[Source]:
         elif isinstance(member, str | os.PathLike):
             sources.append(OnDisk(member, str(key) if named else None))
         else:
-            raise TypeError(f"Member {key!r} of the collection is a {type(member).__name__}. Pass AnnData or paths.")
+            raise TypeError(
+                f"Member {key!r} of the collection is a {type(member).__name__}. Pass AnnData or paths."
+            )
     if not sources:
         raise ValueError("The collection is empty. Check the path or pattern that listed its files.")
     return sources

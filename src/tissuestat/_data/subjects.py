@@ -45,24 +45,25 @@ def one_per_unit(column: Any, units: Ints, names: Sequence[str], key: str, unit:
 
 @dataclass(frozen=True)
 class Design:
-    """Covariates as numbers, a row a subject; NaN where one is missing."""
+    """Covariates as numbers, a row a subject. Text is coded against its first level."""
 
     matrix: Floats
     terms: list[str]
-
-    @property
-    def complete(self) -> Flags:
-        return np.asarray(~np.isnan(self.matrix).any(axis=1))
 
 
 class Subjects:
     """The subjects behind some images. Without `subject_key`, each image is its own."""
 
-    def __init__(self, source: InMemory, libraries: Sequence[str], library_key: str | None, subject_key: str | None) -> None:
+    def __init__(
+        self, source: InMemory, libraries: Sequence[str], library_key: str | None, subject_key: str | None
+    ) -> None:
         self.source, self.unit = source, "image" if subject_key is None else "subject"
         image_of_row = self._images(libraries, library_key)
         if subject_key is None:
-            coded = Coded(np.where(np.isin(np.arange(len(libraries)), image_of_row), np.arange(len(libraries)), -1), list(libraries))
+            coded = Coded(
+                np.where(np.isin(np.arange(len(libraries)), image_of_row), np.arange(len(libraries)), -1),
+                list(libraries),
+            )
         else:
             column = source.read("obs", subject_key, "subject_key")
             coded = encode(one_per_unit(column, image_of_row, libraries, subject_key, "image"))
@@ -83,44 +84,54 @@ class Subjects:
             return np.zeros(adata.n_obs, int)
         found = encode(adata.obs.get("library", adata.obs_names)).recoded(libraries)
         if (found < 0).all():
-            raise ValueError(f"Pass `library_key`: the column of `obs` that holds the image ids {listing(libraries)}.")
+            raise ValueError(
+                f"Pass `library_key`: the column of `obs` that holds the image ids {listing(libraries)}."
+            )
         return found
 
     def column(self, key: str, argument: str) -> pd.Series:
         """Return the value that each subject has in a column of `obs`."""
         return one_per_unit(self.source.read("obs", key, argument), self._of_row, self.names, key, self.unit)
 
-    def levels(self, key: str, argument: str) -> Coded:
-        """Return a column as codes of the levels that these subjects have."""
+    def levels(self, key: str, argument: str, among: Flags | bool = True) -> Coded:
+        """Return a column as codes of the levels that the subjects, or some of them, have."""
         coded = encode(self.column(key, argument))
+        coded = Coded(np.where(among, coded.codes, -1), coded.names)
         return Coded(coded.recoded(coded.present()), coded.present())
 
     def numbers(self, key: str, argument: str) -> Floats:
         """Return a column that must be numeric."""
         column = self.column(key, argument).infer_objects()
         if not pd.api.types.is_numeric_dtype(column):
-            raise ValueError(f"{key!r} must hold numbers, but holds {listing(column.dropna().unique())}. Convert it first.")
+            raise ValueError(
+                f"{key!r} must hold numbers, but holds {listing(column.dropna().unique())}. Convert it first."
+            )
         values = column.to_numpy(float, na_value=np.nan)
         if np.isinf(values).any():
-            raise ValueError(f"{key!r} is infinite for {self.unit} {self.names[np.isinf(values).argmax()]!r}. Set it to NaN.")
+            raise ValueError(
+                f"{key!r} is infinite for {self.unit} {self.names[np.isinf(values).argmax()]!r}. Set it to NaN."
+            )
         return values
 
-    def design(self, covariates: Any) -> Design:
-        """Code covariates: numbers as they are, anything else against its first level."""
+    def design(self, covariates: Any, usable: Flags) -> tuple[Design, Flags]:
+        """Code covariates for the `usable` subjects that have them all; also tell which these are."""
+        keys = as_list(covariates)
+        complete = np.all([usable, *(self.levels(key, "covariate").codes >= 0 for key in keys)], axis=0)
         columns = {}
-        for key in as_list(covariates):
-            column = self.column(key, "covariate").infer_objects()
-            if pd.api.types.is_numeric_dtype(column):
+        for key in keys:
+            if pd.api.types.is_numeric_dtype(self.column(key, "covariate").infer_objects()):
                 columns[key] = self.numbers(key, "covariate")
                 continue
-            codes, levels = self.levels(key, "covariate")
-            if len(levels) < 2 or 2 < len(levels) > len(self.names) / 2:
+            codes, levels = self.levels(key, "covariate", complete)
+            if len(levels) < 2 or 2 < len(levels) > complete.sum() / 2:
                 raise ValueError(
-                    f"The covariate {key!r} is not numeric and has {len(levels)} level(s) among {len(self.names)} "
+                    f"The covariate {key!r} is not numeric and has {len(levels)} level(s) among {complete.sum()} "
                     f"{self.unit}s: {listing(levels)}. Convert it to numbers, merge levels, or leave it out."
                 )
-            columns |= {f"{key}[{level}]": np.where(codes < 0, np.nan, codes == k) for k, level in enumerate(levels) if k}
-        return Design(np.array(list(columns.values()), float).reshape(-1, len(self.names)).T, list(columns))
+            columns |= {f"{key}[{level}]": codes == k for k, level in enumerate(levels) if k}
+        return Design(
+            np.array(list(columns.values()), float).reshape(-1, len(self.names)).T, list(columns)
+        ), complete
 
     def keep_complete(self, complete: Flags, least: int, columns: Sequence[Any]) -> None:
         """Report the subjects that lack a value, and refuse to go on with fewer than `least`."""

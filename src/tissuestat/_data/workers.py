@@ -35,7 +35,9 @@ class _Progress:
     def show(self) -> None:
         if self.bar is None and self.visible and time.monotonic() - self.start > _BAR_DELAY:
             layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
-            self.bar = _Bar(total=len(self.done), initial=sum(self.done), desc=self.title, bar_format=layout, leave=False)
+            self.bar = _Bar(
+                total=len(self.done), initial=sum(self.done), desc=self.title, bar_format=layout, leave=False
+            )
         if self.bar is not None:
             self.bar.update(min(sum(self.done), len(self.done)) - self.bar.n)
 
@@ -55,7 +57,9 @@ class Workers:
     def __post_init__(self) -> None:
         if self.n_jobs is not None and self.n_jobs != -1:
             check_count("n_jobs", self.n_jobs, 1)
-        if self.client is not None and not isinstance(self.client, import_extra("distributed", "dask").Client):
+        if self.client is not None and not isinstance(
+            self.client, import_extra("distributed", "dask").Client
+        ):
             raise TypeError(f"`client` must be a dask.distributed.Client, not {type(self.client).__name__}.")
 
     @property
@@ -96,7 +100,9 @@ class _Pool:
         self.executor = ThreadPoolExecutor(n_threads, thread_name_prefix="tissuestat")
         self.stopped, self.lock = False, threading.Lock()
 
-    def run(self, task: Callable[[Any, Spread], Any], items: Sequence[Any], collect: Callable[[int, Any], None]) -> None:
+    def run(
+        self, task: Callable[[Any, Spread], Any], items: Sequence[Any], collect: Callable[[int, Any], None]
+    ) -> None:
         def one(index: int) -> None:
             if self.stopped:
                 return
@@ -122,7 +128,13 @@ class _Pool:
             self.executor.shutdown(cancel_futures=True)
 
     def _spread(
-        self, owner: int, function: Callable[[Any], Any], items: Sequence[Any], *, share: float = 1, portable: bool = False
+        self,
+        owner: int,
+        function: Callable[[Any], Any],
+        items: Sequence[Any],
+        *,
+        share: float = 1,
+        portable: bool = False,
     ) -> list[Any]:
         results: list[Any] = [None] * len(items)
         tickets, done = itertools.count(), self.progress.done
@@ -139,7 +151,9 @@ class _Pool:
         # A helper holds its job only through this list, so one that never starts keeps no image in memory.
         job = [drain]
         try:
-            helpers += [self.executor.submit(lambda: job[0]()) for _ in range(min(self.n_threads, len(items)) - 1)]
+            helpers += [
+                self.executor.submit(lambda: job[0]()) for _ in range(min(self.n_threads, len(items)) - 1)
+            ]
             drain()
         finally:
             for helper in helpers:

@@ -37,12 +37,21 @@ def empty_list(grid: Grid) -> PairList:
     other, bins, node = (np.empty(size, np.uint32) for _ in range(3))
     dx, dy, distance, weight, back = (np.empty(size) for _ in range(5))
     marks, runs = np.empty((_CHUNK + 1, 2), np.uint32), np.empty((n_rows, 2), np.int64)
-    return PairList(marks, other, dx, dy, distance, bins, node, weight, back, runs, np.empty(n_rows), np.full(3, -1))
+    return PairList(
+        marks, other, dx, dy, distance, bins, node, weight, back, runs, np.empty(n_rows), np.full(3, -1)
+    )
 
 
 @kernel
 def list_pairs(
-    grid: Grid, first: int, stop: int, both_ways: bool, bins: Bins, weights: Weights, arcs: Arcs, out: PairList
+    grid: Grid,
+    first: int,
+    stop: int,
+    both_ways: bool,
+    bins: Bins,
+    weights: Weights,
+    arcs: Arcs,
+    out: PairList,
 ) -> int:
     """List the pairs of the cells from `first` on, and return the cell at which the chunk ends.
 
@@ -54,7 +63,9 @@ def list_pairs(
     if weights.mode == RECTANGLE:
         _weigh_in_rectangle(count, weights.width, weights.height, out.dx, out.dy, out.weight)
     elif weights.mode == TABLE:
-        _weigh_by_table(count, weights.overlap, weights.reach, out.dx, out.dy, out.distance, out.node, out.weight)
+        _weigh_by_table(
+            count, weights.overlap, weights.reach, out.dx, out.dy, out.distance, out.node, out.weight
+        )
     elif weights.mode == ISOTROPIC:
         starts, full, edges = arcs
         for c in range(end - first):
@@ -71,7 +82,15 @@ def list_pairs(
 @kernel
 def _find(grid: Grid, first: int, stop: int, both_ways: bool, reach: float, out: PairList) -> int:
     x, y, starts, bottoms, tops = grid
-    marks, other, dx, dy, runs, widths, rows = out.marks, out.other, out.dx, out.dy, out.runs, out.widths, out.rows
+    marks, other, dx, dy, runs, widths, rows = (
+        out.marks,
+        out.other,
+        out.dx,
+        out.dy,
+        out.runs,
+        out.widths,
+        out.rows,
+    )
     limit = reach * reach
     count, cell = np.uint64(0), first
     while cell < stop and count < _CHUNK and cell - first < _CHUNK:
@@ -87,7 +106,9 @@ def _find(grid: Grid, first: int, stop: int, both_ways: bool, reach: float, out:
             for near in range(low, high):
                 gap = max(bottoms[near] - tops[row], bottoms[row] - tops[near], 0.0)
                 widths[near] = np.sqrt(max(limit - gap * gap, 0.0))
-                runs[near, 0] = runs[near, 1] = first_at_least(x, starts[near], starts[near + 1], xi - widths[near])
+                runs[near, 0] = runs[near, 1] = first_at_least(
+                    x, starts[near], starts[near + 1], xi - widths[near]
+                )
             rows[0], rows[1], rows[2] = row, low, high
         marks[cell - first, 0] = count
         for near in range(rows[1], rows[2]):
@@ -128,7 +149,9 @@ def _bin(count: int, bins: Bins, dx: Floats, dy: Floats, distance: Floats, found
 
 
 @kernel
-def _weigh_in_rectangle(count: int, width: float, height: float, dx: Floats, dy: Floats, weight: Floats) -> None:
+def _weigh_in_rectangle(
+    count: int, width: float, height: float, dx: Floats, dy: Floats, weight: Floats
+) -> None:
     area = width * height
     for k in range(count):
         weight[k] = area / max((width - abs(dx[k])) * (height - abs(dy[k])), LEAST_SHARE * area)
@@ -136,7 +159,14 @@ def _weigh_in_rectangle(count: int, width: float, height: float, dx: Floats, dy:
 
 @kernel
 def _weigh_by_table(
-    count: int, overlap: Floats, reach: float, dx: Floats, dy: Floats, distance: Floats, node: Ints, weight: Floats
+    count: int,
+    overlap: Floats,
+    reach: float,
+    dx: Floats,
+    dy: Floats,
+    distance: Floats,
+    node: Ints,
+    weight: Floats,
 ) -> None:
     """Interpolate the overlap table. The look-ups have a loop to themselves, so that the others vectorise."""
     stride = overlap.shape[1]

@@ -11,6 +11,8 @@ from .jit import kernel
 from .pair_list import PairList, empty_list, list_pairs
 from .weights import ISOTROPIC, Arcs, Weights, boundary_arcs
 
+_NO_MASSES, _NO_IDS = np.empty(0), np.empty(0, np.int64)
+
 
 class WeightSums(NamedTuple):
     """Sums over all cells at each radius, with u and v the row and column sums of the weights W."""
@@ -25,7 +27,15 @@ class WeightSums(NamedTuple):
 
 def _scan(tile: Tile, bins: Bins, weights: Weights) -> tuple[Grid, int, int, Bins, Weights, Arcs, PairList]:
     grid = tile.grid
-    return grid, tile.first, tile.stop, bins, weights, boundary_arcs(grid.x, grid.y, weights), empty_list(grid)
+    return (
+        grid,
+        tile.first,
+        tile.stop,
+        bins,
+        weights,
+        boundary_arcs(grid.x, grid.y, weights),
+        empty_list(grid),
+    )
 
 
 def _both_directions(sums: Floats, weights: Weights) -> Floats:
@@ -41,14 +51,15 @@ def class_sums(
     classes: Ints,
     n_classes: int,
     n_powers: int,
-    masses: tuple[Floats, Ints] | None = None,
+    masses: Floats = _NO_MASSES,
+    ids: Ints = _NO_IDS,
 ) -> Floats:
     """Sum w·dᵖ over ordered pairs, by power p, class of the first cell, class of the second, and bin.
 
-    `masses` gives each point a factor and a cell id; two points of one cell form no pair.
+    `masses` gives each point a factor, and `ids` its cell; two points of one cell form no pair.
     """
     sums = np.zeros((n_powers, n_classes, n_classes, len(bins.edges)))
-    _add_classes(*_scan(tile, bins, weights), classes, *(masses or (np.empty(0), np.empty(0, np.int64))), sums)
+    _add_classes(*_scan(tile, bins, weights), classes, masses, ids, sums)
     return _both_directions(sums, weights)
 
 

@@ -120,7 +120,9 @@ def _overlaps(edges: Floats, area: float, reach: float, n_directions: int, n_ste
                 amount = -seen[a, 4] * seen[b, 4] * across
                 k = int(narrow / step) + 1
                 while k <= n_steps and k * step < wide:
-                    table[direction, k] += amount * (k * step - narrow) ** 2 / (2 * max(wide - narrow, 1e-9 * step))
+                    table[direction, k] += (
+                        amount * (k * step - narrow) ** 2 / (2 * max(wide - narrow, 1e-9 * step))
+                    )
                     k += 1
                 slopes[k] += amount
                 offsets[k] -= amount * (narrow + wide) / 2
@@ -139,13 +141,15 @@ def boundary_arcs(x: Floats, y: Floats, weights: Weights) -> Arcs:
     ends = weights.edges[:, 1::2]
     close = (ends.max(axis=1) >= y.min() - weights.reach) & (ends.min(axis=1) <= y.max() + weights.reach)
     near = weights.edges[close]
-    cells, arcs, full = _arcs_within(x, y, near, weights.edges, weights.reach, 64 * rounding_of(weights.edges))
+    cells, arcs, full = _arcs_within(
+        x, y, near, weights.edges, weights.reach, 64 * rounding_of(weights.edges)
+    )
     order = np.lexsort((arcs[:, 0], cells))
     return Arcs(np.searchsorted(cells, np.arange(len(x) + 1)), full, arcs[order])
 
 
 @kernel
-def _edge_from(x: float, y: float, edges: Floats, e: int) -> tuple[float, float, float, float]:
+def edge_from(x: float, y: float, edges: Floats, e: int) -> tuple[float, float, float, float]:
     """Return the distance to an edge, the signed one to its line, and where its ends lie along that line."""
     x0, y0, x1, y1 = edges[e, 0] - x, edges[e, 1] - y, edges[e, 2] - x, edges[e, 3] - y
     length = np.sqrt((x1 - x0) ** 2 + (y1 - y0) ** 2)
@@ -167,7 +171,7 @@ def _arcs_within(
             for e in range(len(near)):
                 if min(near[e, 0], near[e, 2]) > x[i] + reach or max(near[e, 0], near[e, 2]) < x[i] - reach:
                     continue
-                distance, across, start, end = _edge_from(x[i], y[i], near, e)
+                distance, across, start, end = edge_from(x[i], y[i], near, e)
                 touches |= distance <= slack
                 if distance < reach and across != 0:
                     if filling:
@@ -179,8 +183,10 @@ def _arcs_within(
                 # Summed from the same numbers as the arcs, so it holds on whichever side rounding put the cell.
                 full[i] = 0.0
                 for e in range(len(edges)):
-                    _, across, start, end = _edge_from(x[i], y[i], edges, e)
-                    full[i] += np.sign(across) * (np.arctan2(end, abs(across)) - np.arctan2(start, abs(across)))
+                    _, across, start, end = edge_from(x[i], y[i], edges, e)
+                    full[i] += np.sign(across) * (
+                        np.arctan2(end, abs(across)) - np.arctan2(start, abs(across))
+                    )
         if not filling:
             cells, arcs = np.empty(count, np.int64), np.empty((count, 4))
     return cells, arcs, full

@@ -54,11 +54,15 @@ class Window:
         edges = np.concatenate([np.hstack([ring[:-1], ring[1:]]) for ring in self.rings])
         return edges[(edges[:, :2] != edges[:, 2:]).any(axis=1)]
 
-    def covers(self, xy: Floats) -> Flags:
-        """Tell which points lie in the window or, within rounding, on its boundary."""
-        # Prepared geometries are not safe to share between threads.
+    def prepared(self) -> shapely.Geometry:
+        """Return a copy for fast point tests. Such copies are not safe to share between threads."""
         own = shapely.from_wkb(shapely.to_wkb(self.shape))
         shapely.prepare(own)
+        return own
+
+    def covers(self, xy: Floats) -> Flags:
+        """Tell which points lie in the window or, within rounding, on its boundary."""
+        own = self.prepared()
         inside = shapely.intersects_xy(own, xy[:, 0], xy[:, 1])
         slack = 8 * rounding_of(np.array(self.bounds))
         inside[~inside] = shapely.dwithin(own, shapely.points(xy[~inside]), slack)

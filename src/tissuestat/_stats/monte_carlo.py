@@ -6,6 +6,9 @@ from .._geometry.arrays import Floats, Ints
 
 ALTERNATIVES = ("greater", "less", "two-sided")
 TIE = 1e-10  # statistics this close, relative to their size, differ by rounding alone
+_TAIL = np.array([0, 1, 5, 10, 25, 50])
+#: The levels at which a null distribution is stored.
+QUANTILES = np.concatenate([_TAIL, np.arange(100, 901, 50), 1000 - _TAIL[::-1]]) / 1000
 
 
 def count_tails(observed: Floats | float, draws: Floats) -> Ints:

@@ -47,7 +47,9 @@ def _passes(membership: Flags, pairs: Ints, rows: Ints | None = None) -> Iterato
     involved = membership[types]
     packed = np.ascontiguousarray(np.packbits(involved, axis=0).T)
     # Sorted, so class 0 belongs to the fewest types: it is the background, if there is any.
-    _, first, recode = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_index=True, return_inverse=True)
+    _, first, recode = np.unique(
+        packed.view(f"V{packed.shape[1]}").ravel(), return_index=True, return_inverse=True
+    )
     if len(first) <= _MOST_CLASSES:
         yield _Pass(rows, recode.astype(np.uint8), involved[:, first].astype(float), local.reshape(-1, 2))
         return
@@ -76,12 +78,20 @@ class Ruler:
 
 
 class PairScan:
-    """Sums of w·dᵖ in each distance bin, shaped (power, pair, bin)."""
+    """Sums of w·dᵖ in each distance bin, shaped (power, pair, bin). `masses` are as for `class_sums`."""
 
-    def __init__(self, pattern: Pattern, pairs: Ints, ruler: Ruler, n_powers: int = 1) -> None:
+    def __init__(
+        self,
+        pattern: Pattern,
+        pairs: Ints,
+        ruler: Ruler,
+        n_powers: int = 1,
+        masses: tuple[Floats, Ints] | None = None,
+    ) -> None:
         self.ruler, self.shape = ruler, (n_powers, len(pairs), len(ruler.bins.edges) - 1)
         self.tiles, order = ruler.tiles(pattern.xy)
         self.classes = pattern.classes[order]
+        self.masses = [column[order] for column in masses or ()]
         self.passes = list(_passes(pattern.membership, pairs))
 
     def observed(self, spread: Spread, share: float = 1) -> Floats:
@@ -97,13 +107,17 @@ class PairScan:
         for index, plan in enumerate(self.passes):
             classes = plan.recode[self.classes]
             scan = partial(_scan_tile, self.ruler, plan, self.shape[0], with_moments and index == 0)
-            items = [(tile, classes[tile.span]) for tile in self.tiles]
+            items = [
+                (tile, classes[tile.span], *(own[tile.span] for own in self.masses)) for tile in self.tiles
+            ]
             for part, extra in spread(scan, items, share=share / (len(self.passes) - index), portable=True):
                 sums[:, plan.rows] += part
                 moments += extra
         return sums, moments
 
-    def shuffled(self, n_draws: int, reduce: Callable[[Floats], Any], streams: Streams, spread: Spread) -> list[Any]:
+    def shuffled(
+        self, n_draws: int, reduce: Callable[[Floats], Any], streams: Streams, spread: Spread
+    ) -> list[Any]:
         """Shuffle the labels in batches, and `reduce` each batch's sums, shaped (draw, power, pair, bin)."""
 
         def run(draws: range) -> Any:
@@ -116,7 +130,9 @@ class PairScan:
                 for tile in self.tiles:
                     for first in range(0, len(draws), step):
                         some = np.ascontiguousarray(labellings[first : first + step, tile.span])
-                        part = relabelled_sums(tile, self.ruler.bins, self.ruler.weights, some, is_source, self.shape[0])
+                        part = relabelled_sums(
+                            tile, self.ruler.bins, self.ruler.weights, some, is_source, self.shape[0]
+                        )
                         sums[first : first + step, :, plan.rows] += plan.by_pair(part)
             return reduce(sums)
 
@@ -124,13 +140,15 @@ class PairScan:
 
 
 def _scan_tile(
-    ruler: Ruler, plan: _Pass, n_powers: int, with_moments: bool, item: tuple[Tile, Ints]
+    ruler: Ruler, plan: _Pass, n_powers: int, with_moments: bool, item: tuple[Any, ...]
 ) -> tuple[Floats, Floats | float]:
-    tile, classes = item
+    tile, classes, *masses = item
     if with_moments:
         sums, moments = class_sums_and_moments(tile, ruler.bins, ruler.weights, classes, plan.n_classes)
         return plan.by_pair(sums), moments
-    return plan.by_pair(class_sums(tile, ruler.bins, ruler.weights, classes, plan.n_classes, n_powers)), 0.0
+    return plan.by_pair(
+        class_sums(tile, ruler.bins, ruler.weights, classes, plan.n_classes, n_powers, *masses)
+    ), 0.0
 
 
 def pair_scale(pattern: Pattern, pairs: Ints) -> Floats:

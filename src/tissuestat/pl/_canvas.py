@@ -9,10 +9,9 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from .._data.names import as_list, as_pairs, encode, find_names, name_of
+from .._data.names import as_list, encode, find_names, locate_pairs, name_of
 from .._data.sources import Data, single_table
 from .._docstrings import documenter
-from .._messages import unknown
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -55,13 +54,19 @@ def panel_title(*lines: str) -> str:
 
 
 def panels(
-    ax: Any, count: int, figsize: tuple[float, float] | None, size: tuple[float, float] = (3.6, 3.0), n_columns: int = 0
+    ax: Any,
+    count: int,
+    figsize: tuple[float, float] | None,
+    size: tuple[float, float] = (3.6, 3.0),
+    n_columns: int = 0,
 ) -> list[Axes]:
     """Take the caller's axes, or make a figure with `count` panels of about this size."""
     if ax is not None:
         given = list(np.ravel(ax))
         if len(given) < count:
-            raise ValueError(f"This plot has {count} panels. Pass that many Axes, or narrow `pairs` or `libraries`.")
+            raise ValueError(
+                f"This plot has {count} panels. Pass that many Axes, or narrow `pairs` or `libraries`."
+            )
         return given[:count]
     if count > 4 * MOST_PANELS:
         raise ValueError(f"This plot would have {count} panels. Narrow `pairs` or `libraries`.")
@@ -84,16 +89,28 @@ def is_single(ax: Any) -> bool:
     return ax is not None and np.size(ax) == 1
 
 
-def legend(ax: Axes, handles: Sequence[Any], names: Sequence[Any], outside: bool = False, title: str | None = None) -> None:
+def legend(
+    ax: Axes, handles: Sequence[Any], names: Sequence[Any], outside: bool = False, title: str | None = None
+) -> None:
     """Draw a legend. The labels are set afterwards, as matplotlib may hide those that start with an underscore."""
     place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.01, 1)} if outside else {"loc": "best"}
     title = None if title is None else text(title)
-    box = ax.legend(handles, ["-"] * len(handles), frameon=False, fontsize="small", title=title, ncols=1 + len(names) // 22, **place)
+    box = ax.legend(
+        handles,
+        ["-"] * len(handles),
+        frameon=False,
+        fontsize="small",
+        title=title,
+        ncols=1 + len(names) // 22,
+        **place,
+    )
     for label, name in zip(box.get_texts(), names, strict=True):
         label.set_text(text(name, 40))
 
 
-def colors_of(adata: Data, table_key: str | None, column: Any, names: Sequence[str], palette: Palette) -> dict[str, Any]:
+def colors_of(
+    adata: Data, table_key: str | None, column: Any, names: Sequence[str], palette: Palette
+) -> dict[str, Any]:
     """Give each name a colour: from `palette`, else from `uns[f"{column}_colors"]`, else as scanpy would."""
     import matplotlib as mpl
 
@@ -104,7 +121,11 @@ def colors_of(adata: Data, table_key: str | None, column: Any, names: Sequence[s
         stored = list(table.uns.get(f"{column}_colors", []))
     if isinstance(palette, str) and palette in mpl.colormaps:
         colormap = mpl.colormaps[palette]
-        stored = list(colormap(np.arange(len(order)) % colormap.N if colormap.N <= 20 else np.linspace(0, 1, len(order))))
+        stored = list(
+            colormap(
+                np.arange(len(order)) % colormap.N if colormap.N <= 20 else np.linspace(0, 1, len(order))
+            )
+        )
     elif palette is not None and not isinstance(palette, Mapping):
         stored = list(np.resize(mpl.colors.to_rgba_array(as_list(palette)), (len(order), 4)))
     colors = dict(zip(order, _default_colors(len(order)), strict=False)) if len(stored) < len(order) else {}
@@ -119,11 +140,15 @@ def _default_colors(count: int) -> list[Any]:
         return [f"C{index}" for index in range(count)]
     from scanpy.plotting import palettes
 
-    colors = next((own for own in (palettes.default_20, palettes.default_28) if count <= len(own)), palettes.default_102)
+    colors = next(
+        (own for own in (palettes.default_20, palettes.default_28) if count <= len(own)), palettes.default_102
+    )
     return [colors[index % len(colors)] for index in range(count)]
 
 
-def select(table: pd.DataFrame, pairs: Any = None, libraries: Any = None, column: str = "library") -> pd.DataFrame:
+def select(
+    table: pd.DataFrame, pairs: Any = None, libraries: Any = None, column: str = "library"
+) -> pd.DataFrame:
     """Keep the rows of some pairs and images."""
     if libraries is not None and column in table:
         names = list(table[column].cat.categories)
@@ -131,9 +156,7 @@ def select(table: pd.DataFrame, pairs: Any = None, libraries: Any = None, column
     if pairs is not None:
         present = pairs_of(table)
         keep = np.zeros(len(table), bool)
-        for source, target in as_pairs(pairs):
-            if (source, target) not in present:
-                raise unknown("pair", f"{source} → {target}", [" → ".join(pair) for pair in present])
+        for source, target in (present[index] for index in locate_pairs(pairs, present)):
             keep |= (table["source"] == source) & (table["target"] == target)
         table = table[keep]
     return table

@@ -7,12 +7,23 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._data.images import Image, Images, read_images
+from .._data.images import Image, read_images
 from .._data.names import find_names
 from .._data.sources import Data
 from .._data.survey import WindowLike
 from .._data.workers import Workers
-from ._canvas import GREY, Palette, Panels, colors_of, documented, image_titles, is_single, legend, panels, returned
+from ._canvas import (
+    GREY,
+    Palette,
+    Panels,
+    colors_of,
+    documented,
+    image_titles,
+    is_single,
+    legend,
+    panels,
+    returned,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -65,12 +76,16 @@ def cells(
     >>> adata = ts.datasets.simulate_tissue(torn=True, rng=0)
     >>> ax = ts.pl.cells(adata, "cell_type", groups=["immune"])
     """
-    images = images_to_draw(adata, cluster_key, library_key, spatial_key, table_key, "hull" if window is None else window)
+    outline = "hull" if window is None else window
+    images = read_images(adata, cluster_key, library_key, spatial_key, table_key, Workers(), outline)
     kinds = images.groups(groups)
     names = [images.types[kind] for kind in kinds]
     colors = colors_of(adata, table_key, cluster_key, names, palette)
     shown = first_images(images.names, libraries, ax, 9)
-    titles, axes = image_titles(shown), panels(ax, len(shown), figsize, (5.2, 4.8) if len(shown) == 1 else (3.7, 3.6))
+    titles, axes = (
+        image_titles(shown),
+        panels(ax, len(shown), figsize, (5.2, 4.8) if len(shown) == 1 else (3.7, 3.6)),
+    )
     for panel, image in zip(axes, images.load(shown), strict=True):
         draw_cells(panel, image, {kind: colors[images.types[kind]] for kind in kinds}, size)
         if window is not None:
@@ -79,21 +94,6 @@ def cells(
     dot_legend(axes, colors)
     note_omitted(axes, libraries, len(shown), len(images.names))
     return returned(axes)
-
-
-def images_to_draw(
-    adata: Data, cluster_key: Any, library_key: str | None, spatial_key: str, table_key: str | None, window: WindowLike
-) -> Images:
-    """Read the cells as the tools do."""
-    return read_images(
-        adata,
-        cluster_key,
-        library_key=library_key,
-        spatial_key=spatial_key,
-        table_key=table_key,
-        window=window,
-        workers=Workers(show_progress_bar=False),
-    )
 
 
 def first_images(names: Sequence[str], libraries: Any, ax: Any, most: int) -> list[str]:

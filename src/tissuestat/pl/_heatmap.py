@@ -42,7 +42,9 @@ def heatmap(
     values[rows.codes, columns.codes] = cells["value"]
     finite = values[np.isfinite(values)]
     side = np.clip(np.array(values.shape[::-1]) * 0.5, 1.2, 10)
-    names = [_tick_names(own.categories, side_name) for own, side_name in zip((rows, columns), axes, strict=True)]
+    names = [
+        _tick_names(own.categories, side_name) for own, side_name in zip((rows, columns), axes, strict=True)
+    ]
     margins = np.array([0.075 * max(map(len, names[0])), 0.055 * max(map(len, names[1]))])
     (ax,) = panels(ax, 1, figsize, tuple(side + margins + [1.2, 1]))
     if centre is None:
@@ -60,10 +62,20 @@ def heatmap(
     mpl.artist.setp(ax.get_xticklabels(), rotation=45, ha="right", rotation_mode="anchor")
     ax.set_title(title, fontsize="medium")
     if "mark" in cells and max(values.shape) <= 40:
-        for row, column, value, mark in zip(rows.codes, columns.codes, cells["value"], cells["mark"], strict=True):
+        for row, column, value, mark in zip(
+            rows.codes, columns.codes, cells["value"], cells["mark"], strict=True
+        ):
             if mark:
                 dark = np.dot(image.to_rgba(value)[:3], [0.3, 0.6, 0.1]) < 0.5
-                ax.text(column, row, mark, ha="center", va="center", fontsize="x-small", color="w" if dark else "k")
+                ax.text(
+                    column,
+                    row,
+                    mark,
+                    ha="center",
+                    va="center",
+                    fontsize="x-small",
+                    color="w" if dark else "k",
+                )
     return ax
 
 
@@ -72,7 +84,13 @@ def _tick_names(names: Sequence[str], side: str) -> list[str]:
 
 
 def median_heatmap(
-    table: pd.DataFrame, column: str, label: str, title: str, ax: Any, figsize: tuple[float, float] | None, centre: float = 0
+    table: pd.DataFrame,
+    column: str,
+    label: str,
+    title: str,
+    ax: Any,
+    figsize: tuple[float, float] | None,
+    centre: float = 0,
 ) -> Axes:
     """Show a column for each pair: its value in the one image, or its median over several."""
     n_images = table["library"].nunique()
@@ -83,7 +101,9 @@ def median_heatmap(
 
 def pvalue_heatmap(table: pd.DataFrame, title: str, ax: Any, figsize: tuple[float, float] | None) -> Axes:
     """Show -log10 p for each pair, with stars from the adjusted p-value."""
-    cells = table.assign(value=minus_log10(table["pvalue"]), mark=[stars(pvalue) for pvalue in table["pvalue_adj"]])
+    cells = table.assign(
+        value=minus_log10(table["pvalue"]), mark=[stars(pvalue) for pvalue in table["pvalue_adj"]]
+    )
     return heatmap(cells, "−log₁₀ p", f"{title}\n{STARS}", ax, figsize)
 
 

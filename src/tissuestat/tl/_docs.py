@@ -1,6 +1,6 @@
 """Descriptions of the arguments that tools share, written once."""
 
-from .._docstrings import documenter
+from .._docstrings import COHORT_ARGUMENTS, documenter
 
 _SHARED = {
     "adata": """An AnnData (also a view, or backed) or a SpatialData. With `copy=True`, also a collection: an
@@ -26,5 +26,14 @@ _SHARED = {
     "n_jobs": "The number of threads; by default, the cores that this process may use. Results do not depend on it.",
     "client": "A `dask.distributed.Client` on which to run, in place of threads.",
     "show_progress_bar": "Show a bar once the work has taken a second.",
+    "null": """What `expected` holds. `"labels"`: the mean over all shuffles of the labels, which adjusts for holes
+        and costs no permutations. `"csr"`: complete spatial randomness. `"inhomogeneous"`: independent
+        Poisson processes with each type's own `intensity`; this changes `observed` too.""",
+    "intensity": """For `null="inhomogeneous"`: an `"adaptive"` or `"fixed"` kernel estimate that leaves each cell out,
+        or an `obs` column with the intensity of each cell's own type, in cells per unit of area.""",
+    "intensity_bandwidth": 'For an estimated intensity: a number, `"scott"` or `"oversmoothing"`.',
+    "adaptive": "Widen each cell's kernel where cells are sparse and narrow it where they are dense (Abramson's rule).",
+    "resolution": "The number of pixels along each side of the window's bounding box, or a number each for x and y.",
 }
 documented = documenter(_SHARED)
+documented_for_cohorts = documenter(_SHARED | COHORT_ARGUMENTS)

@@ -81,15 +81,8 @@ def kamp(
     check_number("thin", thin, 0, 1, "[)")
     check_count("n_perms", n_perms, 0)
     destination = Destination.of(adata, table_key, cluster_key, "kamp", key_added, copy)
-    images = read_images(
-        adata,
-        cluster_key,
-        library_key=library_key,
-        spatial_key=spatial_key,
-        table_key=table_key,
-        window=window,
-        workers=Workers(n_jobs, client, show_progress_bar),
-    )
+    workers = Workers(n_jobs, client, show_progress_bar)
+    images = read_images(adata, cluster_key, library_key, spatial_key, table_key, workers, window)
     chosen, grid, streams = images.pairs(pairs, groups), images.radii(radii), Streams.seeded(rng)
     options: dict[str, Any] = {
         "radii": grid,

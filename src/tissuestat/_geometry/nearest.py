@@ -1,0 +1,86 @@
+"""Exact nearest neighbours between two sets of points that share the rows of a grid."""
+
+import numpy as np
+
+from .arrays import Flags, Floats, Ints
+from .grid import Grid, first_at_least
+from .jit import kernel
+
+
+def places_of(flags: Flags) -> Ints:
+    """List where `flags` is set, in the type that the kernels take."""
+    return np.flatnonzero(flags).astype(np.uint32)
+
+
+def rows_for_nearest(xy: Floats, n_targets: int) -> tuple[Grid, Ints]:
+    """Sort points into rows about as high as `n_targets` of them lie apart; also return which each place holds.
+
+    Rows hold equal numbers of points, so that the space between fragments of tissue takes none.
+    """
+    sample = np.sort(xy[:: 1 + len(xy) // 4096], axis=0)
+    gaps = np.diff(sample[:: 1 + len(sample) // 32], axis=0)
+    width, height = np.median(gaps, axis=0) + 1e-300 if len(gaps) else (1, 1)
+    n_rows = int(np.clip(np.sqrt(n_targets * np.clip(height / width, 1e-4, 1e4)) / 1.5, 1, len(xy)))
+    starts = np.arange(n_rows + 1) * len(xy) // n_rows
+    order = np.argsort(xy[:, 1], kind="stable")
+    bottoms, tops = xy[order[starts[:-1]], 1], xy[order[starts[1:] - 1], 1]
+    for first, stop in zip(starts[:-1].tolist(), starts[1:].tolist(), strict=True):
+        order[first:stop] = order[first:stop][np.argsort(xy[order[first:stop], 0], kind="stable")]
+    return Grid(xy[order, 0], xy[order, 1], starts, bottoms, tops), order
+
+
+@kernel
+def nearest_distances(grid: Grid, queries: Ints, targets: Ints, skip_self: bool, most: float) -> Floats:
+    """Measure from each query to its nearest target, up to `most`. Both are increasing places in `grid`."""
+    x, y, starts, bottoms, tops = grid
+    n_rows = len(tops)
+    # Each row of targets lies between two sentinels, which end every scan along it.
+    size = len(targets) + 2 * n_rows
+    tx, ty, places = np.empty(size), np.empty(size), np.empty(size, np.int64)
+    firsts = np.empty(n_rows + 1, np.int64)
+    taken = at = 0
+    for row in range(n_rows):
+        firsts[row] = at
+        tx[at], ty[at], places[at] = -np.inf, 0.0, -1
+        at += 1
+        while taken < len(targets) and targets[taken] < starts[row + 1]:
+            place = np.uint64(targets[taken])
+            tx[at], ty[at], places[at] = x[place], y[place], place
+            taken, at = taken + 1, at + 1
+        tx[at], ty[at], places[at] = np.inf, 0.0, -1
+        at += 1
+    firsts[n_rows] = at
+
+    found = np.empty(len(queries))
+    cursors, owners = np.empty(n_rows, np.uint64), np.empty(n_rows, np.int64)
+    for row in range(n_rows):
+        owners[row] = -1
+    own, one = 0, np.uint64(1)
+    for q in range(len(queries)):
+        while queries[q] >= starts[own + 1]:
+            own += 1
+        qx, qy, best = x[queries[q]], y[queries[q]], most * most
+        itself = np.int64(queries[q]) if skip_self else -2
+        below, above, row, gap = own - 1, own + 1, own, 0.0
+        while gap < best:
+            if owners[row] != own:
+                owners[row], cursors[row] = own, first_at_least(tx, firsts[row], firsts[row + 1], qx)
+            right = cursors[row]
+            while tx[right] < qx:
+                right += one
+            cursors[row], left = right, right - one
+            while (tx[left] - qx) ** 2 + gap < best:
+                best = min(best, (tx[left] - qx) ** 2 + (ty[left] - qy) ** 2)
+                left -= one
+            while (tx[right] - qx) ** 2 + gap < best:
+                if places[right] != itself:
+                    best = min(best, (tx[right] - qx) ** 2 + (ty[right] - qy) ** 2)
+                right += one
+            down = qy - tops[below] if below >= 0 else np.inf
+            up = bottoms[above] - qy if above < n_rows else np.inf
+            if down < up:
+                row, gap, below = below, down * down, below - 1
+            else:
+                row, gap, above = above, up * up, above + 1
+        found[q] = np.sqrt(best)
+    return found

@@ -1,0 +1,111 @@
+"""One regression a radius on the subjects' statistic, and SPOT's omnibus p-value over the radii."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from .._geometry.arrays import Floats, Ints
+from .._sample import MEANS, Sample
+from .._tasks import Spread, Streams, batches
+from .combine import cauchy_combination, truncated
+from .design import basis_of
+from .newton import fit_many
+
+
+def least_subjects(n_covariates: int) -> int:
+    """Count the subjects below which nothing is fitted."""
+    return n_covariates + 4
+
+
+@dataclass(frozen=True)
+class Association:
+    """The settings of a call, with each subject's outcome and covariates."""
+
+    model: str
+    outcome: Floats
+    event: Floats
+    covariates: Floats
+    aggregation: str
+    n_ensemble: int
+    n_bootstrap: int
+
+    def __call__(self, sample: Sample, streams: Streams, spread: Spread) -> dict[str, Any]:
+        """Test one pair. What cannot be computed is left out, and `reason` says why."""
+        subjects, least = sample.subjects, least_subjects(self.covariates.shape[1])
+        if len(subjects) < least:
+            return {"reason": f"fewer than {least} subjects with enough cells"}
+        if not self.event[subjects].any() or not np.ptp(self.outcome[subjects]):
+            return {"reason": "no events, or one outcome only, among the subjects with enough cells"}
+        # An ensemble has no one coefficient; that of its mean weights is reported.
+        curves = sample.means(
+            self.aggregation
+            if self.aggregation in MEANS
+            else "diggle"
+            if self.aggregation == "combo"
+            else "mean"
+        )
+        n_known = np.isfinite(curves).sum(axis=0)
+        used = (5 * (np.abs(curves) > 0).sum(axis=0) >= len(subjects)) & (n_known >= least)
+        blank = np.where(used, 0, np.nan)
+        fits = {
+            name: column[0]
+            for name, column in self._fit((curves + blank)[None], subjects, robust=True).items()
+        }
+        tried = fits["pvalue"][None]
+        if self.aggregation not in MEANS:
+
+            def replicates(some: range) -> Floats:
+                means = sample.replicates(
+                    self.aggregation, len(some), streams.generator("weights", some.start)
+                )
+                return self._fit(means + blank, subjects, robust=False)["pvalue"]
+
+            tried = np.vstack(spread(replicates, batches(self.n_ensemble, 50), share=0.8))
+            fits["pvalue"] = cauchy_combination(truncated(tried))
+        if self.n_bootstrap:
+            fits["effect_lower"], fits["effect_upper"] = (
+                self._intervals(curves + blank, subjects, streams, spread) + 0 * fits["coef"]
+            )
+        omnibus = cauchy_combination(fits["pvalue"])
+        reason = (
+            "no radius has a fit" if used.any() else "the statistic is 0 for over four fifths of the subjects"
+        )
+        counts = {
+            "n_fits": tried[:, used].size,
+            "n_failed": np.isnan(tried[:, used]).sum(),
+            "n_known": n_known,
+        }
+        return fits | counts | {"omnibus": omnibus, "reason": reason if np.isnan(omnibus) else ""}
+
+    def _fit(self, x: Floats, subjects: Ints, robust: bool) -> dict[str, Floats]:
+        covariates = basis_of(self.covariates[subjects])[0]
+        coef, se, robust_se, n = fit_many(
+            self.model, x, covariates, self.outcome[subjects], self.event[subjects], robust
+        )
+        tail = -np.abs(coef / se)
+        pvalue = 2 * (
+            special.stdtr(n - covariates.shape[1] - 2, tail) if self.model == "linear" else special.ndtr(tail)
+        )
+        with np.errstate(divide="ignore", invalid="ignore"):
+            effect = np.sign(coef) * np.sqrt(np.maximum((coef / robust_se) ** 2 - 1, 0) / n)
+        return {"coef": coef, "se": se, "robust_se": robust_se, "pvalue": pvalue, "effect_size": effect}
+
+    def _intervals(self, curves: Floats, subjects: Ints, streams: Streams, spread: Spread) -> Floats:
+        """Bootstrap the subjects for 95% percentile intervals of the effect size."""
+
+        def run(some: range) -> list[Floats]:
+            draws = streams.generator("bootstrap", some.start).integers(
+                len(subjects), size=(len(some), len(subjects))
+            )
+            return [
+                self._fit(curves[None, rows], subjects[rows], robust=True)["effect_size"][0] for rows in draws
+            ]
+
+        effects = np.vstack(spread(run, batches(self.n_bootstrap, 50)))
+        # An interval from the few resamples that happened to fit would mislead.
+        return np.where(
+            np.isnan(effects).mean(axis=0) > 0.5, np.nan, pd.DataFrame(effects).quantile([0.025, 0.975])
+        )

@@ -1,0 +1,112 @@
+"""K, L and the pair correlation g, from sums over close pairs."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._geometry.arrays import Floats, Ints
+from .._geometry.pattern import Pattern
+from .._geometry.window import Window
+from .._tasks import Spread, Streams, serially
+from .pair_scan import PairScan, Ruler, pair_scale
+from .spline import slope_matrix
+
+
+@dataclass(frozen=True)
+class PairFunction:
+    """One estimator on one grid of radii."""
+
+    name: str  # "K", "L" or "g"
+    radii: Floats
+    correction: str
+    bandwidth: float | None = None  # of the kernel estimator of g
+    slopes: Floats | None = None  # of the spline estimator of g
+
+    @classmethod
+    def spline(cls, radii: Floats, correction: str) -> "PairFunction":
+        if (radii > 0).sum() < 3:
+            raise ValueError(
+                "The spline estimator needs at least 3 positive radii. Add some, or use the kernel."
+            )
+        return cls("g", radii, correction, slopes=slope_matrix(np.union1d(0, radii)))
+
+    @property
+    def edges(self) -> Floats:
+        if self.bandwidth is None:
+            return self.radii
+        return np.union1d(
+            self.radii[self.radii > self.bandwidth] - self.bandwidth, self.radii + self.bandwidth
+        )
+
+    @property
+    def n_powers(self) -> int:
+        return 1 if self.bandwidth is None else 3
+
+    def curves(self, sums: Floats) -> Floats:
+        """Turn scaled sums, shaped (..., power, pair, bin), into curves (..., pair, radius)."""
+        r, h, within = self.radii, self.bandwidth, sums.cumsum(axis=-1)
+        if h is not None:
+            # The Epanechnikov kernel is a quadratic in d, so three moments give its sum exactly.
+            low, high = np.searchsorted(self.edges, [r - h, r + h])
+            count, first, second = np.moveaxis(within[..., high] - within[..., low] * (r > h), -3, 0)
+            total = np.maximum(count - (r**2 * count - 2 * r * first + second) / h**2, 0)
+            return 0.75 / h * total / (2 * np.pi * np.where(r > 0, r, np.nan))
+        k = within[..., 0, :, :]
+        if self.slopes is None:
+            return k if self.name == "K" else np.sqrt(k / np.pi)
+        relative = np.insert(k[..., r > 0] / (np.pi * r[r > 0] ** 2), 0, 1, axis=-1)
+        return relative[..., -len(r) :] + r / 2 * (relative @ self.slopes[-len(r) :].T)
+
+    def meter(self, window: Window, xy: Floats, kinds: Ints | None) -> "PairMeter":
+        """Prepare for a window. With `kinds`, a pattern's `values` are those types' intensities."""
+        return PairMeter(self, Ruler.of(window, xy, self.edges, self.correction), kinds)
+
+
+@dataclass(frozen=True)
+class PairMeter:
+    """Computes a `PairFunction` for patterns in one window. Curves are shaped (pair, radius)."""
+
+    function: PairFunction
+    ruler: Ruler
+    kinds: Ints | None
+
+    def each(self, patterns: Iterable[Pattern], pairs: Ints, spread: Spread = serially) -> Iterator[Floats]:
+        """Compute the curves of each pattern."""
+        for pattern in patterns:
+            scale, masses = pair_scale(pattern, pairs), None
+            if self.kinds is not None:
+                pattern, masses = _point_for_each_type(pattern, self.kinds)
+                unknown = np.isin(pairs, pattern.classes[np.isnan(masses[0])]).any(axis=1)
+                scale = np.where(np.isnan(scale) | unknown[:, None], np.nan, 1 / self.ruler.area)
+                masses = np.nan_to_num(masses[0]), masses[1]
+            sums = PairScan(pattern, pairs, self.ruler, self.function.n_powers, masses).observed(spread)
+            yield self.function.curves(scale * sums)
+
+    def against_labels(self, pattern: Pattern, pairs: Ints, spread: Spread) -> tuple[Floats, Floats]:
+        """Return the curves and their mean over all labellings, which is the curve of all cells."""
+        (curves,) = self.each([pattern], np.vstack([pairs, [pattern.any, pattern.any]]), spread)
+        return curves[:-1], curves[-1]
+
+    def poisson(self, pattern: Pattern, pairs: Ints) -> Floats:
+        """Return the curve of a Poisson process."""
+        r = self.function.radii
+        return {"K": np.pi * r**2, "L": r, "g": np.ones(len(r))}[self.function.name]
+
+    def shuffled(
+        self, pattern: Pattern, pairs: Ints, n_draws: int, streams: Streams, spread: Spread
+    ) -> Floats:
+        """Compute the homogeneous curves under shuffled labels, finding the pairs once for many draws."""
+        scan, scale = PairScan(pattern, pairs, self.ruler, self.function.n_powers), pair_scale(pattern, pairs)
+        return np.concatenate(
+            scan.shuffled(n_draws, lambda sums: self.function.curves(scale * sums), streams, spread)
+        )
+
+
+def _point_for_each_type(pattern: Pattern, kinds: Ints) -> tuple[Pattern, tuple[Floats, Ints]]:
+    """Repeat each cell for each of its types, since it has another intensity in each."""
+    cells, column = np.nonzero(pattern.membership[kinds].T[pattern.classes])
+    points = replace(
+        pattern.subset(cells), classes=kinds[column], membership=np.eye(len(pattern.types), dtype=bool)
+    )
+    return points, (1 / pattern.values[cells, column], cells.copy())

@@ -1,0 +1,111 @@
+"""One row an image, from cells that need not fit in memory."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import anndata as ad
+import numpy as np
+import pandas as pd
+
+from .._data.cells import read_libraries
+from .._data.images import order_libraries, refuse_namesakes
+from .._data.names import Coded, as_list, encode, merge_names
+from .._data.results import LIBRARIES_KEY
+from .._data.sources import Data, Source, find_sources
+from .._data.subjects import one_per_unit
+from .._data.workers import Workers
+from .._tasks import Spread
+
+
+def libraries(
+    adata: Data,
+    library_key: str | None = None,
+    *,
+    obs_keys: Sequence[str] | None = None,
+    table_key: str | None = None,
+    n_jobs: int | None = None,
+    client: Any = None,
+    show_progress_bar: bool = True,
+) -> ad.AnnData:
+    """Make the AnnData with one row an image that cohort tools need for a collection.
+
+    Parameters
+    ----------
+    adata
+        An `AnnCollection`, a list or mapping of AnnData objects or of paths, or one AnnData or SpatialData.
+    library_key
+        The `obs` column that names the image, as the image tool had it. Without it, each member is an image.
+    obs_keys
+        The columns to keep. By default, all are read, and those with one value in each image are kept.
+    table_key
+        The table to use if `adata` is a SpatialData.
+    n_jobs
+        The number of threads.
+    client
+        A `dask.distributed.Client` whose workers read the files.
+    show_progress_bar
+        Show a bar once the work has taken a second.
+
+    Returns
+    -------
+    An AnnData whose `obs` has the image ids (in `library_key`, else in `"library"`), `n_cells`, and the kept columns.
+
+    Examples
+    --------
+    >>> import tissuestat as ts
+    >>> cells = ts.datasets.simulate_cohort(4, rng=0)
+    >>> collection = [cells[cells.obs["patient"] == name] for name in ("P1", "P2", "P3", "P4")]
+    >>> ts.get.libraries(collection, "image", obs_keys=["patient", "group"]).obs.shape
+    (12, 4)
+    """
+    sources, keys = find_sources(adata, table_key), None if obs_keys is None else as_list(obs_keys)
+    refuse_namesakes(sources, library_key)
+    parts = Workers(n_jobs, client, show_progress_bar).map(
+        partial(_describe, library_key, keys), sources, "reading"
+    )
+    names = order_libraries([own for own, _, _ in parts], library_key)
+    every = [name for own, _, _ in parts for name in own]
+    image_of = Coded(np.arange(len(every)), every).recoded(names)
+    obs = {library_key or "library": pd.Categorical(names, names)}
+    obs["n_cells"] = np.bincount(image_of, np.concatenate([sizes for _, sizes, _ in parts])).astype(int)
+    for key in dict.fromkeys(key for _, _, columns in parts for key in columns if key not in obs):
+        pieces = [columns.get(key, pd.Series(np.nan, range(len(own)))) for own, _, columns in parts]
+        if all(piece is not None for piece in pieces):
+            reduced = _reduce(_joined(pieces), image_of, names, key, keys is not None)
+            obs |= {} if reduced is None else {key: reduced.array}
+    return ad.AnnData(obs=pd.DataFrame(obs, pd.Index(names, dtype=object)), uns={LIBRARIES_KEY: True})
+
+
+def _describe(
+    library_key: str | None, keys: list[str] | None, source: Source, spread: Spread
+) -> tuple[Any, Any, Any]:
+    """Return a source's images, their sizes, and each column by image; None for one that varies within an image."""
+    coded = read_libraries(source, library_key, source.n_cells)
+    names = coded.present()
+    image_of = coded.recoded(names)
+    columns = {
+        key: _reduce(source.read("obs", key, "obs_keys"), image_of, names, key, keys is not None)
+        for key in (source.keys("obs") if keys is None else keys)
+    }
+    return names, np.bincount(image_of, minlength=len(names)), columns
+
+
+def _reduce(column: Any, image_of: Any, names: list[str], key: str, demanded: bool) -> pd.Series | None:
+    try:
+        return one_per_unit(column, image_of, names, key, "image")
+    except ValueError:
+        if demanded:
+            raise
+        return None
+
+
+def _joined(pieces: list[pd.Series]) -> pd.Series:
+    """Join a column's pieces: as numbers if all are, else as categories of their spellings."""
+    if all(pd.api.types.is_numeric_dtype(piece) for piece in pieces):
+        return pd.concat(pieces, ignore_index=True)
+    coded = [encode(piece) for piece in pieces]
+    levels = merge_names(own.names for own in coded)
+    return pd.Series(
+        pd.Categorical.from_codes(np.concatenate([own.recoded(levels) for own in coded]), levels)
+    )

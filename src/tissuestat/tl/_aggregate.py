@@ -1,0 +1,69 @@
+"""One curve for each subject."""
+
+from collections.abc import Sequence
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from .._data.cohort import MIN_CELLS, read_cohort
+from .._data.results import Destination, Result
+from .._data.sources import Data
+from .._data.workers import Workers
+from .._messages import check_option
+from .._sample import MEANS
+from ._docs import documented_for_cohorts
+
+
+@documented_for_cohorts
+def aggregate(
+    adata: Data,
+    key: str | Result | pd.DataFrame,
+    *,
+    method: Literal["diggle", "mean", "baddeley", "landau"] = "diggle",
+    subject_key: str | None = None,
+    library_key: str | None = None,
+    value: str = "excess",
+    min_cells: int = MIN_CELLS,
+    pairs: Sequence[tuple[Any, Any]] | None = None,
+    table_key: str | None = None,
+    key_added: str | None = None,
+    copy: bool = False,
+    n_jobs: int | None = None,
+    show_progress_bar: bool = True,
+) -> Result | None:
+    """Combine the images of each subject into one curve.
+
+    Parameters
+    ----------
+    method
+        With n the cells of the types involved, an image's weight is n for `"diggle"`, n² for `"baddeley"` and 1
+        for `"mean"` (Samorodnitsky and Wu 2024). `"landau"` weighs by n² over the area; its weights do not sum
+        to one, and it is meant for raw K, that is, `value="observed"`.
+
+    Returns
+    -------
+    Stores `uns["{key}_aggregate"]` or, with `copy`, returns it. Its `table` has `subject`, `source`, `target`, `r`,
+    `value`, and `n_libraries`, the images behind the value. The value is NaN if there are none.
+
+    Examples
+    --------
+    >>> import tissuestat as ts
+    >>> adata = ts.datasets.simulate_cohort(4, rng=0)
+    >>> ts.tl.kamp(adata, "cell_type", groups=["T cell"], library_key="image", radii=[30])
+    >>> ts.tl.aggregate(adata, "cell_type_kamp", subject_key="patient")
+    >>> ts.get.table(adata, "cell_type_kamp_aggregate")["n_libraries"].tolist()
+    [3, 3, 3, 3]
+    """
+    check_option("method", method, MEANS)
+    destination = Destination.for_cohort(adata, table_key, key, "aggregate", key_added, copy)
+    cohort = read_cohort(adata, key, subject_key, library_key, value, min_cells, pairs, table_key, method)
+    values, counts = cohort.by_subject(method, Workers(n_jobs, None, show_progress_bar))
+    table = cohort.table(
+        {"value": values, "n_libraries": counts}, {"subject": cohort.subjects.names}, by_radius=True
+    )
+    table.insert(0, "subject", table.pop("subject"))
+    table = table.iloc[np.argsort(table["subject"].cat.codes.to_numpy(), kind="stable")].reset_index(
+        drop=True
+    )
+    return destination.deliver("aggregate", cohort.params | {"method": method}, table=table)
