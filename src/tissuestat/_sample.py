@@ -58,6 +58,11 @@ class Sample:
             area, n_cells = self.totals(np.stack([self.area, self.n_cells]))
             return area / n_cells**2 * self.totals((self.n_cells**2 / self.area)[None], of_values=True)[0]
 
+    def averaged(self, method: str) -> "Sample":
+        """Return the sample in which each subject's mean is its one image."""
+        ones = np.ones(len(self.starts))
+        return Sample(self.means(method), self.subjects, ones, ones)
+
     def replicates(self, method: str, count: int, rng: np.random.Generator) -> Floats:
         """Return `count` randomly weighted means, by one of `ENSEMBLES`."""
         if method == "resample":

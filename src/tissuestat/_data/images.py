@@ -142,6 +142,7 @@ class Images:
     def load(self, names: Sequence[str]) -> Iterator[Image]:
         """Load some images on this thread."""
         for name in names:
+            find_names([name], self.names, "image")
             batch = next(batch for batch in self.batches if name in batch.windows)
             yield from _load(self.request, self.types, batch._replace(windows={name: batch.windows[name]}))
 

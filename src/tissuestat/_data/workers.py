@@ -165,7 +165,7 @@ class _Pool:
 
 @contextmanager
 def _large_tasks_allowed() -> Iterator[None]:
-    """Data travels inside its task, unlike scattered data, so that the scheduler can rerun it if a worker dies."""
+    """Let data travel inside its task: unlike scattered data, it then outlives a worker."""
     with import_extra("dask", "dask").config.set({"distributed.admin.large-graph-warning-threshold": "1 TB"}):
         yield
 

@@ -1,4 +1,4 @@
-"""Functional analysis of variance: do the curves of groups of subjects differ?"""
+"""Functional analysis of variance between groups of subjects."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -45,7 +45,7 @@ class Fanova:
         if design.shape[1] < nuisance.shape[1] + len(levels) - 1:
             return {"reason": "the covariates determine the group among the subjects with enough cells"}
         if self.method != "multivariate":
-            sample = replace(sample, values=sample.means(self.aggregation), subject_of=sample.subjects)
+            sample = sample.averaged(self.aggregation)
         defined = np.isfinite(sample.values).all(axis=0)
         values = sample.values[:, defined]
         floor = 1e-22 * (values**2).sum(axis=0)  # sums of squares below this are rounding

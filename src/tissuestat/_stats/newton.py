@@ -19,7 +19,7 @@ def fit_many(
     subjects, each by replicate and radius. The first three are NaN where no finite fit exists.
     """
     order = np.argsort(-outcome, kind="stable")
-    fixed = np.column_stack([covariates * np.sqrt(len(order)), np.ones((len(order), model != "cox"))])
+    fixed = np.column_stack([covariates * np.sqrt(len(order)), np.ones((len(order), int(model != "cox")))])
     unit = (outcome.std() or 1) if model == "linear" else 1
     y = (outcome - outcome.mean()) / unit if model == "linear" else outcome
     results = np.full((4, x.shape[0], x.shape[2]), np.nan)

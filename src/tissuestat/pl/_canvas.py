@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import textwrap
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -9,9 +10,10 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from .._data.names import as_list, encode, find_names, locate_pairs, name_of
+from .._data.names import as_list, as_pairs, encode, find_names, locate_pairs, name_of
 from .._data.sources import Data, single_table
 from .._docstrings import documenter
+from .._messages import check_option
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -44,7 +46,9 @@ def image_titles(libraries: Sequence[str]) -> dict[str, str]:
     shared = 0
     if len(names) > 1 and max(map(len, names)) > 34:
         shared = next((k for k, letters in enumerate(zip(*names, strict=False)) if len(set(letters)) > 1), 0)
-        shared = max(shared - 6, 0)
+        # Start at a word, if one starts close before the first difference.
+        words = [match.end() for match in re.finditer(r"[\s_/-]", names[0][:shared])]
+        shared = words[-1] if words and shared - words[-1] < 12 else max(shared - 6, 0)
     return {name: "" if name == "all" else text("…" * (shared > 0) + name[shared:], 34) for name in names}
 
 
@@ -89,11 +93,32 @@ def is_single(ax: Any) -> bool:
     return ax is not None and np.size(ax) == 1
 
 
+def choose_view(kind: str, views: Sequence[str], n_panels: int, ax: Any, most: int = MOST_PANELS) -> str:
+    """Check `kind`. "auto" is the first of `views` if its panels fit, and otherwise the heatmap."""
+    check_option("kind", kind, ("auto", *views, "heatmap"))
+    if kind != "auto":
+        return kind
+    return views[0] if n_panels <= (most if ax is None else np.size(ax)) else "heatmap"
+
+
+def pvalue_label(pvalue: float) -> str:
+    """State a p-value."""
+    return "no p-value" if np.isnan(pvalue) else "p < 1e-300" if pvalue < 1e-300 else f"p = {pvalue:.2g}"
+
+
 def legend(
-    ax: Axes, handles: Sequence[Any], names: Sequence[Any], outside: bool = False, title: str | None = None
+    ax: Axes,
+    handles: Sequence[Any],
+    names: Sequence[Any],
+    outside: bool = False,
+    title: str | None = None,
+    below: bool = False,
 ) -> None:
     """Draw a legend. The labels are set afterwards, as matplotlib may hide those that start with an underscore."""
     place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.01, 1)} if outside else {"loc": "best"}
+    place["ncols"] = 1 + len(names) // 22
+    if below:
+        place = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.08), "ncols": len(names)}
     title = None if title is None else text(title)
     box = ax.legend(
         handles,
@@ -101,7 +126,6 @@ def legend(
         frameon=False,
         fontsize="small",
         title=title,
-        ncols=1 + len(names) // 22,
         **place,
     )
     for label, name in zip(box.get_texts(), names, strict=True):
@@ -146,13 +170,19 @@ def _default_colors(count: int) -> list[Any]:
     return [colors[index % len(colors)] for index in range(count)]
 
 
-def select(
-    table: pd.DataFrame, pairs: Any = None, libraries: Any = None, column: str = "library"
-) -> pd.DataFrame:
-    """Keep the rows of some pairs and images."""
-    if libraries is not None and column in table:
-        names = list(table[column].cat.categories)
-        table = table[table[column].isin([names[index] for index in find_names(libraries, names, "image")])]
+def select(table: pd.DataFrame, pairs: Any = None, libraries: Any = None, groups: Any = None) -> pd.DataFrame:
+    """Keep the rows of some pairs, images and source types."""
+    for argument, given, column in (("pairs", pairs, "source"), ("libraries", libraries, "library")):
+        if given is not None and column not in table:
+            raise ValueError(
+                f"This result has no rows by {column}, so `{argument}` cannot choose any. Leave it out."
+            )
+    for given, column, what in ((libraries, "library", "image"), (groups, "source", "cell type")):
+        if given is not None:
+            names = list(table[column].unique())
+            table = table[table[column].isin([names[index] for index in find_names(given, names, what)])]
+    if pairs is not None and "target" not in table:
+        return select(table, groups=[name for pair in as_pairs(pairs) for name in pair])
     if pairs is not None:
         present = pairs_of(table)
         keep = np.zeros(len(table), bool)
@@ -184,7 +214,7 @@ _SHARED = {
     "key": "The result's key in `uns`, or what the tool returned with `copy=True`.",
     "pairs": "The `(source, target)` tuples to show; by default, all.",
     "groups": "The types to show; by default, all.",
-    "libraries": "The images to show; by default, all.",
+    "libraries": "The images to show, if the result has rows by image; by default, all.",
     "table_key": "The table to use if `adata` is a SpatialData.",
     "ax": "The Axes to draw on, or one for each panel.",
     "figsize": "The size of a new figure, in inches.",

@@ -119,6 +119,7 @@ def _by_image(
         if symbol == "K" and null == _NULLS["labels"]:
             panel.plot(r, np.pi * r**2 - base, ":", color="0.35", marker=dots, label="πr²")
         panel.set(xlabel="r", ylabel=f"{symbol}(r)" + " − null" * relative)
+        panel.ticklabel_format(axis="y", scilimits=(-3, 4), useMathText=True)
         panel.set_title(panel_title(pair_title(source, target), titles[library]), fontsize="medium")
     legend(axes[0], *axes[0].get_legend_handles_labels())
     return returned(axes)

@@ -108,3 +108,9 @@ kamp = _curve_plot(
     "K is drawn with its permutation mean and a pointwise band of 1.96 standard deviations. The gap between\n"
     "    that mean and πr² is what the tissue's shape alone would pass off as clustering. The heatmap shows z.",
 )
+
+_PLAIN = "The observed curve is drawn with its null, or many images' excess over their nulls together."
+k_function = _curve_plot("k_function", "K", _PLAIN)
+l_function = _curve_plot("l_function", "L", _PLAIN)
+pair_correlation = _curve_plot("pair_correlation", "g", _PLAIN)
+distance_function = _curve_plot("distance_function", "G", _PLAIN, "nearest_neighbor")

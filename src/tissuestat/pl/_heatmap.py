@@ -13,7 +13,7 @@ from ._canvas import image_titles, panels, text
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-STARS = "* adjusted p ≤ 0.05, ** ≤ 0.01, *** ≤ 0.001"
+STARS = "adjusted p: * ≤ 0.05, ** ≤ 0.01, *** ≤ 0.001"
 
 
 def stars(pvalue: float) -> str:
@@ -41,7 +41,7 @@ def heatmap(
     values = np.full((len(rows.categories), len(columns.categories)), np.nan)
     values[rows.codes, columns.codes] = cells["value"]
     finite = values[np.isfinite(values)]
-    side = np.clip(np.array(values.shape[::-1]) * 0.5, 1.2, 10)
+    side = np.clip(np.array(values.shape[::-1]) * 0.45, [2.8, 1.6], 9)
     names = [
         _tick_names(own.categories, side_name) for own, side_name in zip((rows, columns), axes, strict=True)
     ]
@@ -90,11 +90,20 @@ def median_heatmap(
     title: str,
     ax: Any,
     figsize: tuple[float, float] | None,
-    centre: float = 0,
+    centre: float | None = 0,
 ) -> Axes:
-    """Show a column for each pair: its value in the one image, or its median over several."""
-    n_images = table["library"].nunique()
-    cells = table.groupby(["source", "target"], observed=True)[column].median().reset_index(name="value")
+    """Show a column for each pair: its value in the one image, or its median over several.
+
+    If the table has adjusted p-values, they are marked, or the images in which they are small are counted.
+    """
+    n_images, by_pair = table["library"].nunique(), table.groupby(["source", "target"], observed=True)
+    cells = by_pair[column].median().reset_index(name="value")
+    if "pvalue_adj" in table:
+        mark = (
+            (lambda own: stars(own.iloc[0])) if n_images == 1 else lambda own: str((own <= 0.05).sum() or "")
+        )
+        cells["mark"] = [mark(own) for _, own in by_pair["pvalue_adj"]]
+        title += f"\n{STARS}" if n_images == 1 else "\nnumbers: images with adjusted p ≤ 0.05"
     label = label if n_images == 1 else f"{label}, median of {n_images} images"
     return heatmap(cells, label, title, ax, figsize, centre=centre)
 

@@ -1,0 +1,46 @@
+"""Curve tables made up directly, for the cohort tools."""
+
+import anndata as ad
+import numpy as np
+import pandas as pd
+
+
+def made_up(n_subjects=24, n_pairs=1, n_radii=4, rng=0, between=1.0):
+    """One row an image, and curves that differ between subjects but have nothing to do with `obs`."""
+    rng = np.random.default_rng(rng)
+    subjects = pd.DataFrame(
+        {
+            "patient": [f"P{k}" for k in range(n_subjects)],
+            "group": np.resize(["x", "y"], n_subjects),
+            "stage": np.resize(["I", "I", "II", "II", "III", "III"], n_subjects),
+            "age": rng.normal(60, 10, n_subjects).round(),
+            "time": rng.exponential(8, n_subjects).round() + 1,
+            "event": (rng.random(n_subjects) < 0.75).astype(int),
+            "score": rng.normal(size=n_subjects),
+        }
+    )
+    subject = np.repeat(np.arange(n_subjects), rng.integers(1, 5, n_subjects))
+    obs = subjects.iloc[subject].assign(library=[f"i{k}" for k in range(len(subject))])
+    shape = (len(obs), n_pairs, n_radii)
+    values = between * rng.normal(size=(n_subjects, *shape[1:])).cumsum(axis=2)[subject] + rng.normal(
+        size=shape
+    ).cumsum(axis=2)
+    image, pair, radius = np.indices(shape).reshape(3, -1)
+    counts = rng.integers(10, 200, (3, len(obs)))[:, image]
+    table = pd.DataFrame(
+        {
+            "library": obs["library"].to_numpy()[image],
+            "source": "a",
+            "target": pair.astype(str),
+            "r": radius + 1.0,
+        }
+    )
+    table = table.assign(excess=values.ravel(), n_source=counts[0], n_target=counts[1], area=counts[2] * 10.0)
+    return ad.AnnData(obs=obs.set_axis(np.arange(len(obs)).astype(str))), table
+
+
+def by_patient(adata, table):
+    """Each patient's row of `obs`, and their plain mean curves, in the same order."""
+    merged = table.merge(adata.obs, on="library")
+    means = merged.pivot_table(index="patient", columns="r", values="excess")
+    return adata.obs.groupby("patient", observed=True).first().loc[means.index], means
