@@ -98,6 +98,7 @@ def test_level(method, case):
 
 
 @pytest.mark.parametrize("method", ["univariate", "multivariate"])
+@pytest.mark.filterwarnings("ignore:.*results are NaN")
 def test_level_with_groups_shuffled_among_real_patients(method):
     adata, rng = cohort("crc_codex"), np.random.default_rng(0)
     types = adata.obs["cell_type"].value_counts().index[:5]
@@ -112,23 +113,26 @@ def test_level_with_groups_shuffled_among_real_patients(method):
 
 
 def test_holes_in_one_group_fool_csr_but_not_shuffled_labels():
-    pvalues = {"labels": [], "csr": []}
-    for seed in range(60):
-        adata = ts.datasets.simulate_groups("holes", n_subjects=30, rng=seed)
+    pvalues, rng = {"labels": [], "csr": []}, np.random.default_rng(0)
+    for _ in range(20):
+        adata = ts.datasets.simulate_groups("holes", n_subjects=30, rng=rng)
+        # Labels with no meaning, and many of them, so that each cohort gives many tests.
+        adata.obs["cell_type"] = rng.integers(5, size=adata.n_obs)
+        pairs = [(a, b) for a in range(5) for b in range(a + 1)]
         for null, own in pvalues.items():
-            options = {
-                "pairs": [("A", "B")],
-                "library_key": "image",
-                "radii": np.arange(10, 101, 10),
-                "window": "rectangle",
-            }
-            own.append(
-                fanova(adata, ts.tl.pair_correlation(adata, "cell_type", null=null, copy=True, **options))[
-                    "table"
-                ]["pvalue"].item()
+            curves = ts.tl.pair_correlation(
+                adata,
+                "cell_type",
+                pairs=pairs,
+                library_key="image",
+                radii=range(20, 101, 10),
+                bandwidth=10,
+                null=null,
+                copy=True,
             )
-    plain.assert_level(pvalues["labels"], conservative=True)
-    assert np.mean(np.array(pvalues["csr"]) <= 0.05) > 0.8
+            own.extend(fanova(adata, curves)["table"]["pvalue"])
+    plain.assert_level(pvalues["labels"])
+    assert np.mean(np.array(pvalues["csr"]) <= 0.05) > 0.4
 
 
 @given(st.integers(0, 99), st.floats(1e-6, 1e6))

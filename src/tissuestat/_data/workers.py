@@ -1,49 +1,18 @@
-"""Running tasks on a thread pool or on Dask, with a progress bar."""
+"""Running tasks on a thread pool, or handing them to a cluster."""
 
 import itertools
 import os
 import threading
-import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from tqdm import tqdm
-
 from .._messages import check_count, import_extra
-from .._tasks import Spread, serially
-
-_BAR_DELAY = 1.0
-_LEAST_REMOTE_ITEMS = 48  # fewer tiles than this are not worth the traffic
-
-
-class _Bar(tqdm):
-    monitor_interval = 0  # a lingering thread would make a later fork unsafe
-
-
-class _Progress:
-    """A bar that appears once the work has taken a second."""
-
-    def __init__(self, n_tasks: int, title: str, visible: bool) -> None:
-        self.done = [0.0] * n_tasks
-        self.title, self.visible, self.start = title, visible, time.monotonic()
-        self.bar: Any = None
-
-    def show(self) -> None:
-        if self.bar is None and self.visible and time.monotonic() - self.start > _BAR_DELAY:
-            layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
-            self.bar = _Bar(
-                total=len(self.done), initial=sum(self.done), desc=self.title, bar_format=layout, leave=False
-            )
-        if self.bar is not None:
-            self.bar.update(min(sum(self.done), len(self.done)) - self.bar.n)
-
-    def close(self) -> None:
-        if self.bar is not None:
-            self.bar.close()
+from .._tasks import Spread, serial_blas
+from .cluster import run_on_dask
+from .progress import Progress
 
 
 @dataclass(frozen=True)
@@ -76,12 +45,13 @@ class Workers:
         title: str,
     ) -> None:
         """Call `collect(index, task(item, spread))` for each item, in any order and one at a time."""
-        progress = _Progress(len(items), title, self.show_progress_bar)
+        progress = Progress(len(items), title, self.show_progress_bar)
         try:
             if self.client is None:
-                _Pool(self.n_threads, progress).run(task, items, collect)
+                with serial_blas():
+                    _Pool(self.n_threads, progress).run(task, items, collect)
             else:
-                _run_on_dask(self.client, task, items, collect, progress)
+                run_on_dask(self.client, task, items, collect, progress)
         finally:
             progress.close()
 
@@ -95,7 +65,7 @@ class Workers:
 class _Pool:
     """Threads that take whole tasks first, and help with the parts of others' tasks once none is left."""
 
-    def __init__(self, n_threads: int, progress: _Progress) -> None:
+    def __init__(self, n_threads: int, progress: Progress) -> None:
         self.n_threads, self.progress = n_threads, progress
         self.executor = ThreadPoolExecutor(n_threads, thread_name_prefix="tissuestat")
         self.stopped, self.lock = False, threading.Lock()
@@ -161,56 +131,3 @@ class _Pool:
                     helper.result()
             job.clear()
         return results
-
-
-@contextmanager
-def _large_tasks_allowed() -> Iterator[None]:
-    """Let data travel inside its task: unlike scattered data, it then outlives a worker."""
-    with import_extra("dask", "dask").config.set({"distributed.admin.large-graph-warning-threshold": "1 TB"}):
-        yield
-
-
-def _submit(client: Any, function: Callable[..., Any], *args: Any) -> Any:
-    # The partial keeps Dask from searching the arguments for tasks.
-    return client.submit(partial(function, *args), pure=False)
-
-
-def _spread_on_dask(
-    function: Callable[[Any], Any], items: Sequence[Any], *, share: float = 1, portable: bool = False
-) -> list[Any]:
-    if not portable or len(items) < _LEAST_REMOTE_ITEMS:
-        return serially(function, items)
-    with import_extra("distributed", "dask").worker_client() as client, _large_tasks_allowed():
-        return client.gather([_submit(client, function, item) for item in items])
-
-
-def _run_on_dask(
-    client: Any,
-    task: Callable[[Any, Spread], Any],
-    items: Sequence[Any],
-    collect: Callable[[int, Any], None],
-    progress: _Progress,
-) -> None:
-    # Only a few tasks a thread are out at once, which bounds what the scheduler and the workers hold.
-    waiting, running = enumerate(items), {}
-    finished = import_extra("distributed", "dask").as_completed(loop=client.loop)
-
-    def top_up(count: int) -> None:
-        with _large_tasks_allowed():
-            for index, item in itertools.islice(waiting, count):
-                future = _submit(client, task, item, _spread_on_dask)
-                running[future] = index
-                finished.add(future)
-
-    try:
-        top_up(max(256, 4 * sum(client.nthreads().values())))
-        for future in finished:
-            result = future.result()
-            index = running.pop(future)
-            collect(index, result)
-            progress.done[index] = 1
-            progress.show()
-            top_up(1)
-    finally:
-        if running:
-            client.cancel(list(running))

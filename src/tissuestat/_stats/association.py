@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy import special
 
 from .._geometry.arrays import Floats, Ints
@@ -106,6 +105,7 @@ class Association:
 
         effects = np.vstack(spread(run, batches(self.n_bootstrap, 50)))
         # An interval from the few resamples that happened to fit would mislead.
-        return np.where(
-            np.isnan(effects).mean(axis=0) > 0.5, np.nan, pd.DataFrame(effects).quantile([0.025, 0.975])
-        )
+        enough, ends = np.isnan(effects).mean(axis=0) <= 0.5, np.full((2, effects.shape[1]), np.nan)
+        if enough.any():
+            ends[:, enough] = np.nanquantile(effects[:, enough], [0.025, 0.975], axis=0)
+        return ends

@@ -100,17 +100,16 @@ class Fanova:
         rest = (rest - rest[0]) * roots[:, None]
         for column in orthonormal([roots, *(roots * design.T[:n_nuisance])]):
             rest -= np.outer(column, column @ rest)
+        total = (rest**2).sum(axis=0)
 
         def ratios(orders: Ints) -> Floats:
             """Compute the pointwise F with the rows of the design shuffled, which is Freedman and Lane's scheme."""
             basis = orthonormal([roots, *(column[orders] * roots for column in design.T)])[1:]
             between = sum((column @ rest) ** 2 for column in basis[n_nuisance:])
-            if by_image:
-                return between * (freedom / q)
-            left = (
-                (rest**2).sum(axis=0) - between - sum((column @ rest) ** 2 for column in basis[:n_nuisance])
-            )
-            return between / np.maximum(left, 1e-300) * (freedom / q)
+            reduced = total - sum((column @ rest) ** 2 for column in basis[:n_nuisance])
+            # Shuffled covariates soak up some of the residuals, which the unshuffled ones do not.
+            scale = reduced / np.maximum(total, 1e-300) + (total == 0) if by_image else reduced - between
+            return between * (freedom / q / np.maximum(scale, 1e-300))
 
         pointwise = np.full(len(varies), np.nan)
         pointwise[varies] = ratios(np.arange(n_subjects)[None])[0]

@@ -13,6 +13,9 @@ from .._geometry.raster import KernelMass, Pixels
 from .._tasks import Spread
 from .smoothing import Smoother, choose_bandwidth
 
+# How much noise the pilot adds when it has the global bandwidth, as here: ∫ (e^(-s/2) + s e^(-s) / 2)² ds.
+# Davies and Hazelton's 2.5 is the limit for a far narrower pilot, and would reject 1.5% at the 5% level.
+_ADAPTIVE_VARIANCE = 217 / 144
 #: One surface: its `bandwidth`, and its arrays by y and x. It is empty if it cannot be estimated.
 Surface = dict[str, Any]
 
@@ -98,7 +101,7 @@ def relative_risks(canvas: Canvas, pairs: Ints, spread: Spread) -> list[Surface]
             return {}
         (f1, edge1, typical1), (f2, edge2, typical2) = (density(*side, bandwidth) for side in sides)
         if canvas.adaptive:
-            variance = 2.5 * (edge1 / typical1 + edge2 / typical2) / bandwidth**2
+            variance = _ADAPTIVE_VARIANCE * (edge1 / typical1 + edge2 / typical2) / bandwidth**2
         else:
             variance = edge1 * (1 / n1 + 1 / n2) * (n1 + n2) / (bandwidth**2 * (n1 * f1 + n2 * f2))
         risk = np.log(f1 / f2)

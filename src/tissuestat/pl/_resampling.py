@@ -184,7 +184,6 @@ def nhood_enrichment(
     >>> import tissuestat as ts
     >>> adata = ts.datasets.simulate_tissue(clustered=True, rng=0)
     >>> sq.gr.spatial_neighbors_knn(adata)
-    ...
     >>> ts.tl.nhood_enrichment(adata, "cell_type", n_perms=100, rng=0)
     >>> ax = ts.pl.nhood_enrichment(adata, "cell_type_nhood_enrichment")
     """

@@ -65,8 +65,7 @@ def nhood_enrichment(
     >>> import squidpy as sq
     >>> import tissuestat as ts
     >>> adata = ts.datasets.simulate_tissue(clustered=True, rng=0)
-    >>> sq.gr.spatial_neighbors_knn(adata)  # doctest: +ELLIPSIS
-    ...
+    >>> sq.gr.spatial_neighbors_knn(adata)
     >>> ts.tl.nhood_enrichment(adata, "cell_type", groups=["immune"], n_perms=100, rng=0)
     >>> (ts.get.table(adata, "cell_type_nhood_enrichment")["z"] > 3).tolist()
     [True]
