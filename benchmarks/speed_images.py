@@ -21,7 +21,8 @@ RADII = np.arange(1.0, 201)
 def count_pairs(images, radii):
     for xy in images:
         tree = cKDTree(xy)
-        tree.count_neighbors(tree, radii)
+        # With many radii this is over twice as fast as the cumulative default.
+        tree.count_neighbors(tree, radii, cumulative=False)
 
 
 def first_call():
@@ -113,7 +114,7 @@ def envelope():
     def loop():
         for _ in range(2999):
             drawn = xy[rng.choice(len(xy), n_source + n_target, replace=False)]
-            cKDTree(drawn[:n_source]).count_neighbors(cKDTree(drawn[n_source:]), radii)
+            cKDTree(drawn[:n_source]).count_neighbors(cKDTree(drawn[n_source:]), radii, cumulative=False)
 
     (ours,) = seconds(lambda: ts.tl.envelope_test(adata, "cell_type", pairs=[pair], radii=radii, **QUIET))
     what = (

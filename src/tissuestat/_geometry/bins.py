@@ -5,18 +5,20 @@ from typing import NamedTuple
 import numpy as np
 
 from .arrays import Floats, Ints
+from .jit import kernel
 from .window import rounding_of
 
-_STEPS = 8192
+STEPS = 8192
 
 
 class Bins(NamedTuple):
     """Distance d falls in the first bin with d ≤ its edge; the last bin takes what lies beyond."""
 
     edges: Floats
-    guesses: Ints  # guesses[int(d * scale)] is never past the right bin
+    guesses: Ints  # by int(d * scale): the bin, or ~k if it is k or a later one
     scale: float
     reach: float  # no binned distance exceeds this, however it was rounded
+    spacing: float  # of the edges, if it is even; otherwise 0
 
 
 def distance_slack(xy: Floats) -> float:
@@ -33,6 +35,28 @@ def make_bins(radii: Floats, slack: float) -> Bins:
     """Prepare the look-up for increasing radii."""
     edges = np.append(radii + slack, np.inf)
     reach = max(float(edges[-2]) * (1 + 1e-12) + slack, 1e-150)
-    scale = _STEPS / reach
-    guesses = np.searchsorted(edges, np.arange(_STEPS + 2) / scale * (1 - 1e-12))
-    return Bins(edges, guesses.astype(np.uint32), scale, reach)
+    scale = STEPS / reach
+    # The margin allows for distances in single precision.
+    marks = np.arange(STEPS + 4)
+    first, last = (
+        np.cumsum(
+            np.bincount(np.searchsorted(marks, edges[:-1] * scale * margin, "right"), minlength=STEPS + 4)
+        )
+        for margin in (1 + 1e-6, 1 - 1e-6)
+    )
+    guesses = np.where(first[:-1] == last[1:], first[:-1], ~first[:-1]).astype(np.int32)
+    spacing = float(radii[-1] - radii[0]) / max(len(radii) - 1, 1)
+    even = (
+        np.abs(radii - radii[0] - spacing * np.arange(len(radii))).max() <= 1e-8 * spacing
+        and reach < 1e4 * spacing
+    )
+    return Bins(edges, guesses, scale, reach, spacing * even)
+
+
+@kernel
+def bin_from(edges: Floats, guess: int, distance: float) -> int:
+    """Settle the bin of a distance from its guess."""
+    found = guess if guess >= 0 else ~guess
+    while distance > edges[found]:
+        found += 1
+    return found

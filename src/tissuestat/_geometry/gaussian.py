@@ -47,8 +47,45 @@ def _profiles(places: Floats, nodes: Floats, bandwidths: Floats) -> tuple[slice,
     return near, _bell(np.square(gaps, out=gaps), bandwidths[:, None])
 
 
+class _Relay:
+    """A lattice between the cells and the places where their kernels are read.
+
+    A Gaussian is the convolution of two narrower ones. The first spreads the cells over the lattice and
+    the second reads it, which takes linear time and is accurate to about 1e-8.
+    """
+
+    def __init__(self, xy: Floats, bandwidths: Floats, xs: Floats, ys: Floats) -> None:
+        """Cover the cells, and the places between the first and the last of `xs` and of `ys`."""
+        self.xy, self.bandwidths, self.step = xy, bandwidths, bandwidths.min() / 2
+        self.reading = np.array([bandwidths.min() / np.sqrt(2)])
+        left, bottom, right, top = bounding_box(xy)
+        self.corner = np.minimum([left, bottom], [xs[0], ys[0]])
+        self.counts = np.ceil((np.maximum([right, top], [xs[-1], ys[-1]]) - self.corner) / self.step) + 17
+
+    def field(self, weights: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return the nodes along x and y, and what the unscaled reading kernel is to be summed against."""
+        xs, ys = (
+            low + self.step * (np.arange(count) - 8)
+            for low, count in zip(self.corner, self.counts, strict=True)
+        )
+        field = _separable_sums(self.xy, weights, np.sqrt(self.bandwidths**2 - self.reading**2), xs, ys)
+        return xs, ys, field * (self.step**2 / (2 * np.pi * self.reading**2))
+
+
 def sums_on_lattice(xy: Floats, weights: Floats, bandwidths: Floats, xs: Floats, ys: Floats) -> Floats:
     """Sum the cells' kernels times each column of `weights`. The result is shaped (column, y, x)."""
+    relay = _Relay(xy, bandwidths, xs, ys)
+    if relay.counts.prod() > 0.7 * len(xs) * len(ys):
+        return _separable_sums(xy, weights, bandwidths, xs, ys)
+    nodes_x, nodes_y, field = relay.field(weights)
+    (columns, across), (rows, up) = (
+        _profiles(xs, nodes_x, relay.reading),
+        _profiles(ys, nodes_y, relay.reading),
+    )
+    return up @ field[:, rows, columns] @ across.T
+
+
+def _separable_sums(xy: Floats, weights: Floats, bandwidths: Floats, xs: Floats, ys: Floats) -> Floats:
     sums = np.zeros((weights.shape[1], len(ys), len(xs)))
     for block in _blocks(xy, _REACH * bandwidths.max()):
         own = bandwidths[block]
@@ -62,28 +99,20 @@ def sums_on_lattice(xy: Floats, weights: Floats, bandwidths: Floats, xs: Floats,
 
 
 def sums_at_cells(xy: Floats, weights: Floats, bandwidths: Floats) -> Floats:
-    """Sum, at each cell, the other cells' kernels times each column of the non-negative `weights`.
-
-    A Gaussian is the convolution of two narrower ones. The first spreads the cells over a lattice and
-    the second reads it, which takes linear time and is accurate to about 1e-8.
-    """
-    n_cells, n_columns = weights.shape
-    step, reading = bandwidths.min() / 2, bandwidths.min() / np.sqrt(2)
-    counts = np.ceil(np.ptp(xy, axis=0) / step) + 17
+    """Sum, at each cell, the other cells' kernels times each column of the non-negative `weights`."""
+    (n_cells, n_columns), relay = weights.shape, _Relay(xy, bandwidths, xy[:1, 0], xy[:1, 1])
+    counts, width = relay.counts, relay.reading
     directly = n_cells * (5 + n_columns / 25) < 12 * counts.sum() + n_columns * (
         counts.prod() / 15 + counts[1]
     )
     if counts.prod() * n_columns > 4 * _MOST_NODES or (directly and counts.prod() > n_cells / 8):
         return _direct_sums(xy, weights, bandwidths, np.arange(n_cells))
-    xs, ys = (low + step * (np.arange(count) - 8) for low, count in zip(xy.min(axis=0), counts, strict=True))
-    field = sums_on_lattice(xy, weights, np.sqrt(bandwidths**2 - reading**2), xs, ys)
-    sums = np.empty(weights.shape)
-    for block in _blocks(xy, _REACH * reading):
-        width = np.array([reading])
+    (xs, ys, field), sums = relay.field(weights), np.empty(weights.shape)
+    for block in _blocks(xy, _REACH * width[0]):
         (columns, across), (rows, up) = _profiles(xy[block, 0], xs, width), _profiles(xy[block, 1], ys, width)
         sums[block] = np.transpose([np.einsum("ij,ij->i", up @ own[rows, columns], across) for own in field])
     own = weights / (2 * np.pi * bandwidths[:, None] ** 2)
-    sums = np.maximum(sums * (step**2 / (2 * np.pi * reading**2)) - own, 0)
+    sums = np.maximum(sums - own, 0)
     # For an isolated cell, taking away its own kernel leaves mostly the lattice's error.
     isolated = np.flatnonzero(sums.sum(axis=1) < 1e-3 * own.sum(axis=1))
     if len(isolated):

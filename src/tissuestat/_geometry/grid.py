@@ -40,21 +40,15 @@ def sort_into_rows(xy: Floats, height: float) -> tuple[Grid, Ints]:
     bottom = y.min()
     height = max(height, (y.max() - bottom) / min(_MOST_ROWS, len(xy) / 8), 1e-300)
     rows = ((y - bottom) / height).astype(np.int16)
-    order = np.argsort(rows, kind="stable")
-    sizes = np.bincount(rows)
+    order, sizes = np.lexsort((xy[:, 0], rows)), np.bincount(rows)
     starts = np.concatenate([[0], np.cumsum(sizes[sizes > 0])]).astype(np.int64)
-    x = xy[:, 0][order]
-    for first, stop in zip(starts[:-1].tolist(), starts[1:].tolist(), strict=True):
-        by_x = x[first:stop].argsort(kind="stable")
-        x[first:stop] = x[first:stop][by_x]
-        order[first:stop] = order[first:stop][by_x]
-    y = y[order]
+    x, y = xy[:, 0][order], y[order]
     return Grid(x, y, starts, np.minimum.reduceat(y, starts[:-1]), np.maximum.reduceat(y, starts[:-1])), order
 
 
 def row_height(reach: float, density: float) -> float:
     """Choose a row height for searches up to `reach`: thin rows fit a disc, but each costs a look-up."""
-    return reach / float(np.clip(np.sqrt(np.pi * reach**2 * density) / 4, 1, 8))
+    return reach / float(np.clip(np.sqrt(np.pi * reach**2 * density) / 3, 1, 16))
 
 
 def subgrid(grid: Grid, keep: Flags) -> Grid:

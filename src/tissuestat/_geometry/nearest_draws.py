@@ -1,14 +1,12 @@
 """Summed nearest-neighbour distances to randomly drawn cells, 64 draws to the bits of a word."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numba import types
-from numba.extending import intrinsic
 
 from .arrays import Floats, Ints
 from .grid import Grid
-from .jit import kernel
+from .jit import kernel, lowest_bit
 from .nearest import nearest_distances
 
 WORD = 64
@@ -19,14 +17,6 @@ class Lists(NamedTuple):
 
     places: Ints
     distances: Floats
-
-
-@intrinsic
-def _lowest_bit(context: Any, word: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.cttz(args[0], context.get_constant(types.boolean, True))
-
-    return types.uint64(types.uint64), generate
 
 
 @kernel
@@ -69,7 +59,7 @@ def walk_lists(x: Floats, y: Floats, queries: Ints, lists: Lists, masks: Ints, a
             hits = open_draws & masks[places[q, k]]
             open_draws ^= hits
             while hits:
-                sums[_lowest_bit(hits)] += distances[q, k]
+                sums[lowest_bit(hits)] += distances[q, k]
                 hits &= hits - one
             k += 1
         if not open_draws:
@@ -80,11 +70,11 @@ def walk_lists(x: Floats, y: Floats, queries: Ints, lists: Lists, masks: Ints, a
         for j in range(len(masks)):
             hits = open_draws & masks[j]
             while hits and not (among_drawn and j == i):
-                bit = _lowest_bit(hits)
+                bit = lowest_bit(hits)
                 best[bit] = min(best[bit], (x[j] - x[i]) ** 2 + (y[j] - y[i]) ** 2)
                 hits &= hits - one
         while open_draws:
-            sums[_lowest_bit(open_draws)] += np.sqrt(best[_lowest_bit(open_draws)])
+            sums[lowest_bit(open_draws)] += np.sqrt(best[lowest_bit(open_draws)])
             open_draws &= open_draws - one
     return sums
 
@@ -96,7 +86,7 @@ def search_drawn(grid: Grid, queries: Ints, masks: Ints, size: int, among_drawn:
     for place in range(len(masks)):
         bits = masks[place]
         while bits:
-            bit = _lowest_bit(bits)
+            bit = lowest_bit(bits)
             drawn[bit, counts[bit]] = place
             counts[bit] += 1
             bits &= bits - np.uint64(1)

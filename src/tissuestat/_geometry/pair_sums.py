@@ -8,7 +8,7 @@ from .arrays import Flags, Floats, Ints
 from .bins import Bins
 from .grid import Grid, Tile
 from .jit import kernel
-from .pair_list import PairList, empty_list, list_pairs
+from .pair_list import PairList, empty_list, list_pairs, measure
 from .weights import ISOTROPIC, Arcs, Weights, boundary_arcs
 
 _NO_MASSES, _NO_IDS = np.empty(0), np.empty(0, np.int64)
@@ -25,7 +25,8 @@ class WeightSums(NamedTuple):
     crossed: Floats  # Σ u_i v_i
 
 
-def _scan(tile: Tile, bins: Bins, weights: Weights) -> tuple[Grid, int, int, Bins, Weights, Arcs, PairList]:
+def scan_of(tile: Tile, bins: Bins, weights: Weights) -> tuple[Grid, int, int, Bins, Weights, Arcs, PairList]:
+    """Gather the arguments with which every kernel over pairs begins."""
     grid = tile.grid
     return (
         grid,
@@ -38,12 +39,6 @@ def _scan(tile: Tile, bins: Bins, weights: Weights) -> tuple[Grid, int, int, Bin
     )
 
 
-def _both_directions(sums: Floats, weights: Weights) -> Floats:
-    """Drop the overflow bin and, if each pair was counted from one side only, add the other."""
-    sums = sums[..., :-1]
-    return sums if weights.mode == ISOTROPIC else sums + sums.swapaxes(-2, -3)
-
-
 def class_sums(
     tile: Tile,
     bins: Bins,
@@ -54,13 +49,13 @@ def class_sums(
     masses: Floats = _NO_MASSES,
     ids: Ints = _NO_IDS,
 ) -> Floats:
-    """Sum w·dᵖ over ordered pairs, by power p, class of the first cell, class of the second, and bin.
+    """Sum w·dᵖ by power p, class of the first cell, class of the second, and bin, for `sums_by_type`.
 
     `masses` gives each point a factor, and `ids` its cell; two points of one cell form no pair.
     """
     sums = np.zeros((n_powers, n_classes, n_classes, len(bins.edges)))
-    _add_classes(*_scan(tile, bins, weights), classes, masses, ids, sums)
-    return _both_directions(sums, weights)
+    _add_classes(*scan_of(tile, bins, weights), classes, masses, ids, sums)
+    return sums
 
 
 def class_sums_and_moments(
@@ -68,25 +63,35 @@ def class_sums_and_moments(
 ) -> tuple[Floats, Floats]:
     """Return `class_sums` for power 0, and the fields of `WeightSums` as the rows of an array."""
     sums, moments = np.zeros((1, n_classes, n_classes, len(bins.edges))), np.zeros((6, len(bins.edges)))
-    _add_moments(*_scan(tile, bins, weights), classes, sums[0], moments)
-    sums, moments = _both_directions(sums, weights), moments[:, :-1]
-    moments[0] = sums.sum(axis=(0, 1, 2))
+    _add_moments(*scan_of(tile, bins, weights), classes, sums[0], moments)
+    moments = moments[:, :-1]
+    moments[0] = sums[..., :-1].sum(axis=(0, 1, 2))
     if weights.mode != ISOTROPIC:
-        moments[1:3], moments[4:] = 2 * moments[1], moments[3]
+        moments[0], moments[1:3], moments[4:] = 2 * moments[0], 2 * moments[1], moments[3]
     moments[:3] = moments[:3].cumsum(axis=1)
     return sums, moments
 
 
-def relabelled_sums(
-    tile: Tile, bins: Bins, weights: Weights, labellings: Ints, is_source: Flags, n_powers: int
-) -> Floats:
-    """Return `class_sums` for each row of `labellings`, finding and weighing the pairs only once.
+@kernel
+def sums_by_type(sums: Floats, membership: Flags, pairs: Ints, one_way: bool) -> Floats:
+    """Turn (any, class, class, bin) into (any, pair, bin), and drop the bin beyond the radii.
 
-    Only first cells whose class `is_source` are summed over.
+    `one_way` says that each pair was summed in one direction only, as it is if the weights are symmetric.
     """
-    sums = np.zeros((len(labellings), n_powers, len(is_source), len(is_source), len(bins.edges)))
-    _add_labellings(*_scan(tile, bins, weights), labellings, is_source, sums)
-    return sums[..., :-1]
+    n_classes, n_bins = sums.shape[2], sums.shape[3] - 1
+    result, from_source = np.zeros((len(sums), len(pairs), n_bins)), np.empty((n_classes, n_bins))
+    for lead in range(len(sums)):
+        for row in range(len(pairs)):
+            for j in range(n_classes if row == 0 or pairs[row, 0] != pairs[row - 1, 0] else 0):
+                for b in range(n_bins):
+                    from_source[j, b] = 0.0
+                for i in range(n_classes):
+                    for b in range(n_bins if membership[pairs[row, 0], i] else 0):
+                        from_source[j, b] += sums[lead, i, j, b] + one_way * sums[lead, j, i, b]
+            for j in range(n_classes):
+                for b in range(n_bins if membership[pairs[row, 1], j] else 0):
+                    result[lead, row, b] += from_source[j, b]
+    return result
 
 
 @kernel
@@ -104,6 +109,7 @@ def _add_classes(
     sums: Floats,
 ) -> None:
     marks, other, found, weight, back = pairs.marks, pairs.other, pairs.bin, pairs.weight, pairs.back
+    distance = pairs.distance
     while first < stop:
         end = list_pairs(grid, first, stop, np.bool_(False), bins, weights, arcs, pairs)
         if len(masses):
@@ -112,16 +118,20 @@ def _add_classes(
                     factor = masses[i] * masses[other[k]] if ids[i] != ids[other[k]] else 0.0
                     weight[k] *= factor
                     back[k] *= factor
+        if len(sums) > 1:
+            measure(grid, first, end, pairs)
         for power in range(len(sums)):
+            for k in range(marks[end - first, 0] if power else 0):
+                weight[k] *= distance[k]
+            for k in range(marks[end - first, 0] if power and weights.mode == ISOTROPIC else 0):
+                back[k] *= distance[k]
             for i in range(first, end):
                 own, low, high = classes[i], marks[i - first, 0], marks[i - first + 1, 0]
                 for k in range(low, high):
                     sums[power, own, classes[other[k]], found[k]] += weight[k]
-                    weight[k] *= pairs.distance[k]
                 if weights.mode == ISOTROPIC:
                     for k in range(low, high):
                         sums[power, classes[other[k]], own, found[k]] += back[k]
-                        back[k] *= pairs.distance[k]
         first = end
 
 
@@ -174,32 +184,4 @@ def _add_moments(
                 u += row[b]
                 row[b] = 0.0
                 moments[3, b] += u * u
-        first = end
-
-
-@kernel
-def _add_labellings(
-    grid: Grid,
-    first: int,
-    stop: int,
-    bins: Bins,
-    weights: Weights,
-    arcs: Arcs,
-    pairs: PairList,
-    labellings: Ints,
-    is_source: Flags,
-    sums: Floats,
-) -> None:
-    marks, other, found, weight, distance = pairs.marks, pairs.other, pairs.bin, pairs.weight, pairs.distance
-    while first < stop:
-        end = list_pairs(grid, first, stop, np.bool_(True), bins, weights, arcs, pairs)
-        for power in range(sums.shape[1]):
-            for draw in range(len(labellings)):
-                for c in range(end - first):
-                    own = labellings[draw, first + c]
-                    if is_source[own]:
-                        for k in range(marks[c, 0], marks[c + 1, 0]):
-                            sums[draw, power, own, labellings[draw, other[k]], found[k]] += weight[k]
-            for k in range(marks[end - first, 0]):
-                weight[k] *= distance[k]
         first = end

@@ -1,15 +1,17 @@
 """A window on a lattice: which nodes lie in it, and how much of a kernel does."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
 from .arrays import Flags, Floats, Ints
+from .jit import kernel
 from .window import Window
 
-_LEVELS_AN_OCTAVE = 4
+_LEVELS_AN_OCTAVE = 5
 _LINES_A_PIXEL = 4
 
 
@@ -95,45 +97,54 @@ def even_lattice(window: Window, n_points: int) -> Pixels:
 
 
 class KernelMass:
-    """The share of a Gaussian kernel that lies in a window, to about 0.2%."""
+    """The share of a Gaussian kernel that lies in a window, to about 0.3%."""
 
     def __init__(self, window: Window) -> None:
         self.window, self.unit = window, np.sqrt(window.area)
-        self._pixels: dict[tuple[int, ...], Pixels] = {}
-        self._levels: dict[int, Floats] = {}
+        self._map = lru_cache(64)(partial(_mass_map, window, {}))
 
     def at(self, xy: Floats, bandwidths: Floats | float) -> Floats:
         """Evaluate it at points, for one bandwidth or one a point."""
+        bounds, logs = self.window.bounds, np.zeros(len(xy))
         if np.ptp(bandwidths) == 0:
-            return self._read(self._map(float(np.max(bandwidths))), xy)
-        level = np.log2(np.divide(bandwidths, self.unit)) * _LEVELS_AN_OCTAVE
-        below, mass = np.floor(level), np.empty(len(xy))
-        for own in np.unique(below):
-            rows = np.flatnonzero(below == own)
-            narrow, wide = (self._read(self._level(int(own) + step), xy[rows]) for step in (0, 1))
-            mass[rows] = narrow * (wide / narrow) ** (level[rows] - own)
-        return mass
+            _add_reading(self._map(float(np.max(bandwidths))), bounds, xy, np.zeros(len(xy)), 0, logs)
+            return np.exp(logs)
+        levels = np.log2(np.divide(bandwidths, self.unit)) * _LEVELS_AN_OCTAVE
+        for level in range(int(np.floor(levels.min())), int(np.ceil(levels.max())) + 1):
+            _add_reading(
+                self._map(self.unit * 2 ** (level / _LEVELS_AN_OCTAVE)), bounds, xy, levels, level, logs
+            )
+        return np.exp(logs)
 
-    def _level(self, level: int) -> Floats:
-        if level not in self._levels:
-            self._levels[level] = self._map(self.unit * 2 ** (level / _LEVELS_AN_OCTAVE))
-        return self._levels[level]
 
-    def _map(self, bandwidth: float) -> Floats:
-        sides = np.divide(self.window.sides, bandwidth)
-        shape = tuple(int(2 ** np.clip(np.ceil(np.log2(6 * side)), 6, 11)) for side in sides)
-        pixels, shares = self._pixels.setdefault(shape, Pixels(self.window, *shape)), []
-        for side, count in zip(sides, shape, strict=True):
-            nodes = np.linspace(0, side, int(np.clip(8 * side, 16, 2048)))
-            shares.append(np.diff(special.ndtr(np.linspace(0, side, count + 1) - nodes[:, None]), axis=1))
-        return np.maximum(shares[1] @ pixels.coverage @ shares[0].T, 1e-12)
+def _mass_map(window: Window, rasters: dict[tuple[int, ...], Pixels], bandwidth: float) -> Floats:
+    """Compute the log mass at the corners of pixels that are small beside the bandwidth."""
+    sides = np.divide(window.sides, bandwidth)
+    shape = tuple(int(2 ** np.clip(np.ceil(np.log2(6 * side)), 6, 11)) for side in sides)
+    across, up = (
+        sliding_window_view(np.diff(special.ndtr(np.arange(-count, count + 1) * (side / count))), count)[
+            ::-1
+        ].copy()
+        for side, count in zip(sides, shape, strict=True)
+    )
+    return np.log(
+        np.maximum(up @ rasters.setdefault(shape, Pixels(window, *shape)).coverage @ across.T, 1e-12)
+    )
 
-    def _read(self, values: Floats, xy: Floats) -> Floats:
-        n_y, n_x = values.shape
-        (left, bottom, *_), (width, height) = self.window.bounds, self.window.sides
-        x = np.clip((xy[:, 0] - left) * ((n_x - 1) / width), 0, n_x - 1.000001)
-        y = np.clip((xy[:, 1] - bottom) * ((n_y - 1) / height), 0, n_y - 1.000001)
-        column, row = x.astype(int), y.astype(int)
-        corner, flat = row * n_x + column, values.ravel()
-        low, high = (flat[at] + (x - column) * (flat[at + 1] - flat[at]) for at in (corner, corner + n_x))
-        return low + (y - row) * (high - low)
+
+@kernel
+def _add_reading(
+    values: Floats, bounds: tuple[float, ...], xy: Floats, levels: Floats, level: int, sums: Floats
+) -> None:
+    """Add one map's part of an interpolation that is linear in x, in y and in the level."""
+    (n_y, n_x), (left, bottom, right, top) = values.shape, bounds
+    for i in range(len(xy)):
+        if abs(levels[i] - level) < 1:
+            x = min(max((xy[i, 0] - left) / (right - left) * (n_x - 1), 0.0), n_x - 1.000001)
+            y = min(max((xy[i, 1] - bottom) / (top - bottom) * (n_y - 1), 0.0), n_y - 1.000001)
+            column, row = int(x), int(y)
+            low = values[row, column] + (x - column) * (values[row, column + 1] - values[row, column])
+            high = values[row + 1, column] + (x - column) * (
+                values[row + 1, column + 1] - values[row + 1, column]
+            )
+            sums[i] += (1 - abs(levels[i] - level)) * (low + (y - row) * (high - low))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .arrays import Floats, Ints
-from .bins import Bins
+from .bins import Bins, bin_from
 from .grid import Grid, first_at_least
 from .jit import kernel
 from .weights import edge_from
@@ -47,7 +47,7 @@ def add_surroundings(
     rows, counts the queries with m targets. Returns the largest m.
     """
     x, y, starts, bottoms, tops = targets
-    edges, guesses, scale, reach = bins
+    edges, guesses, scale, reach, _ = bins
     product, count, largest = np.empty(len(edges)), np.empty(len(edges), np.int64), 0
     for q in range(len(queries)):
         if n_radii[q] == 0:
@@ -65,9 +65,7 @@ def add_surroundings(
                     break
                 distance = np.sqrt((x[j] - qx) ** 2 + (y[j] - qy) ** 2)
                 if distance <= reach and places[j] != queries[q]:
-                    b = np.int64(guesses[int(distance * scale)])
-                    while distance > edges[b]:
-                        b += 1
+                    b = bin_from(edges, guesses[int(distance * scale)], distance)
                     product[b] *= factors[j]
                     count[b] += 1
         running, m = weights[q], 0

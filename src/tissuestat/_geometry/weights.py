@@ -21,7 +21,7 @@ class Weights(NamedTuple):
     mode: int
     width: float
     height: float
-    overlap: Floats  # TABLE: share of the window that a shift keeps, by direction and distance
+    overlap: Floats  # TABLE: by direction and distance, the bilinear form of the share that a shift keeps
     reach: float
     edges: Floats  # ISOTROPIC: the window's edges
 
@@ -36,8 +36,7 @@ class Arcs(NamedTuple):
 
 def edge_weights(window: Window, correction: str, reach: float) -> Weights:
     """Prepare a correction for pairs up to `reach` apart."""
-    nothing = np.empty((0, 4))
-    weights = Weights(NONE, *window.sides, nothing, reach, nothing)
+    weights = Weights(NONE, *window.sides, np.empty((0, 0, 4), np.float32), reach, np.empty((0, 4)))
     if correction == "none":
         return weights
     if correction == "isotropic":
@@ -61,8 +60,11 @@ def _overlap_table(window: Window, reach: float) -> Floats:
             for exact, capped in ((table, shares), (table.T, shares.T))
         ]
         if max(errors) <= _TABLE_TOLERANCE or table.size >= _LARGEST_TABLE:
-            # One spare node on each axis lets the look-up skip its bounds checks.
-            return np.pad(table, (0, 1), mode="edge")
+            # One spare square on each axis lets the look-up skip its bounds checks.
+            padded = np.pad(table, (0, 1), mode="edge")
+            outward = np.diff(padded, axis=1)
+            forms = [table, outward[:-1], np.diff(padded[:, :-1], axis=0), np.diff(outward, axis=0)]
+            return np.stack(forms, axis=2, dtype=np.float32)
         for axis, error in enumerate(errors):
             if error > _TABLE_TOLERANCE:
                 shape[axis] *= 2

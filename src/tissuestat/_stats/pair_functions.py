@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._geometry.arrays import Floats, Ints
+from .._geometry.jit import kernel
 from .._geometry.pattern import Pattern
 from .._geometry.window import Window
 from .._tasks import Spread, Streams, serially
@@ -43,16 +44,16 @@ class PairFunction:
     def n_powers(self) -> int:
         return 1 if self.bandwidth is None else 3
 
-    def curves(self, sums: Floats) -> Floats:
-        """Turn scaled sums, shaped (..., power, pair, bin), into curves (..., pair, radius)."""
-        r, h, within = self.radii, self.bandwidth, sums.cumsum(axis=-1)
+    def curves(self, sums: Floats, scale: Floats) -> Floats:
+        """Turn sums, shaped (..., power, pair, bin), into curves (..., pair, radius). `scale` is a column."""
+        r, h = self.radii, self.bandwidth
         if h is not None:
-            # The Epanechnikov kernel is a quadratic in d, so three moments give its sum exactly.
-            low, high = np.searchsorted(self.edges, [r - h, r + h])
-            count, first, second = np.moveaxis(within[..., high] - within[..., low] * (r > h), -3, 0)
-            total = np.maximum(count - (r**2 * count - 2 * r * first + second) / h**2, 0)
-            return 0.75 / h * total / (2 * np.pi * np.where(r > 0, r, np.nan))
-        k = within[..., 0, :, :]
+            low, high = np.searchsorted(self.edges, [r - h, r + h], "right")
+            total = _epanechnikov(sums.reshape(-1, *sums.shape[-3:]), r, h, low * (r > h), high)
+            return (
+                total.reshape(*sums.shape[:-3], -1, len(r)) * scale / (2 * np.pi * np.where(r > 0, r, np.nan))
+            )
+        k = scale * sums[..., 0, :, :].cumsum(axis=-1)
         if self.slopes is None:
             return k if self.name == "K" else np.sqrt(k / np.pi)
         relative = np.insert(k[..., r > 0] / (np.pi * r[r > 0] ** 2), 0, 1, axis=-1)
@@ -61,6 +62,24 @@ class PairFunction:
     def meter(self, window: Window, xy: Floats, kinds: Ints | None) -> "PairMeter":
         """Prepare for a window. With `kinds`, a pattern's `values` are those types' intensities."""
         return PairMeter(self, Ruler.of(window, xy, self.edges, self.correction), kinds)
+
+
+@kernel
+def _epanechnikov(sums: Floats, radii: Floats, h: float, low: Ints, high: Ints) -> Floats:
+    """Sum the kernel over the bins [low, high) of each radius. It is a quadratic in d, so three moments suffice."""
+    result = np.empty((sums.shape[0], sums.shape[2], len(radii)))
+    for lead in range(sums.shape[0]):
+        for pair in range(sums.shape[2]):
+            for k, r in enumerate(radii):
+                count = first = second = 0.0
+                for b in range(np.uint64(low[k]), np.uint64(high[k])):
+                    count += sums[lead, 0, pair, b]
+                    first += sums[lead, 1, pair, b]
+                    second += sums[lead, 2, pair, b]
+                result[lead, pair, k] = (
+                    0.75 / h * max(count - (r * r * count - 2 * r * first + second) / h**2, 0.0)
+                )
+    return result
 
 
 @dataclass(frozen=True)
@@ -81,7 +100,7 @@ class PairMeter:
                 scale = np.where(np.isnan(scale) | unknown[:, None], np.nan, 1 / self.ruler.area)
                 masses = np.nan_to_num(masses[0]), masses[1]
             sums = PairScan(pattern, pairs, self.ruler, self.function.n_powers, masses).observed(spread)
-            yield self.function.curves(scale * sums)
+            yield self.function.curves(sums, scale)
 
     def against_labels(self, pattern: Pattern, pairs: Ints, spread: Spread) -> tuple[Floats, Floats]:
         """Return the curves and their mean over all labellings, which is the curve of all cells."""
@@ -99,7 +118,7 @@ class PairMeter:
         """Compute the homogeneous curves under shuffled labels, finding the pairs once for many draws."""
         scan, scale = PairScan(pattern, pairs, self.ruler, self.function.n_powers), pair_scale(pattern, pairs)
         return np.concatenate(
-            scan.shuffled(n_draws, lambda sums: self.function.curves(scale * sums), streams, spread)
+            scan.shuffled(n_draws, lambda sums: self.function.curves(sums, scale), streams, spread)
         )
 
 

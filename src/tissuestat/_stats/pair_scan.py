@@ -11,9 +11,10 @@ from .._geometry.arrays import Flags, Floats, Ints
 from .._geometry.bins import Bins, distance_slack, make_bins
 from .._geometry.draws import shuffled_classes
 from .._geometry.grid import Tile, cut_into_tiles, row_height, sort_into_rows
-from .._geometry.pair_sums import WeightSums, class_sums, class_sums_and_moments, relabelled_sums
+from .._geometry.pair_sums import WeightSums, class_sums, class_sums_and_moments, sums_by_type
 from .._geometry.pattern import Pattern
-from .._geometry.weights import Weights, edge_weights
+from .._geometry.relabelled import relabelled_sums
+from .._geometry.weights import ISOTROPIC, Weights, edge_weights
 from .._geometry.window import Window
 from .._tasks import Spread, Streams, batches
 
@@ -25,19 +26,17 @@ class _Pass(NamedTuple):
 
     rows: Ints  # which of the requested pairs
     recode: Ints  # from the pattern's classes to these
-    membership: Floats  # types involved × classes
+    membership: Flags  # types involved × classes
     pairs: Ints  # in rows of `membership`
 
     @property
     def n_classes(self) -> int:
         return self.membership.shape[1]
 
-    def by_pair(self, sums: Floats) -> Floats:
+    def by_pair(self, sums: Floats, one_way: bool) -> Floats:
         """Turn (..., class, class, bin) into (..., pair, bin)."""
-        *lead, n_classes, _, n_bins = sums.shape
-        by_source = self.membership @ sums.reshape(*lead, n_classes, n_classes * n_bins)
-        by_type = self.membership @ by_source.reshape(*lead, -1, n_classes, n_bins)
-        return by_type[..., self.pairs[:, 0], self.pairs[:, 1], :]
+        by_type = sums_by_type(sums.reshape(-1, *sums.shape[-3:]), self.membership, self.pairs, one_way)
+        return by_type.reshape(*sums.shape[:-3], *by_type.shape[1:])
 
 
 def _passes(membership: Flags, pairs: Ints, rows: Ints | None = None) -> Iterator[_Pass]:
@@ -51,7 +50,9 @@ def _passes(membership: Flags, pairs: Ints, rows: Ints | None = None) -> Iterato
         packed.view(f"V{packed.shape[1]}").ravel(), return_index=True, return_inverse=True
     )
     if len(first) <= _MOST_CLASSES:
-        yield _Pass(rows, recode.astype(np.uint8), involved[:, first].astype(float), local.reshape(-1, 2))
+        yield _Pass(
+            rows, recode.astype(np.uint8), np.ascontiguousarray(involved[:, first]), local.reshape(-1, 2)
+        )
         return
     side = max((0, 1), key=lambda column: len(np.unique(pairs[rows, column])))
     for half in np.array_split(np.unique(pairs[rows, side]), 2):
@@ -111,7 +112,7 @@ class PairScan:
                 (tile, classes[tile.span], *(own[tile.span] for own in self.masses)) for tile in self.tiles
             ]
             for part, extra in spread(scan, items, share=share / (len(self.passes) - index), portable=True):
-                sums[:, plan.rows] += part
+                sums[:, plan.rows if len(self.passes) > 1 else slice(None)] += part
                 moments += extra
         return sums, moments
 
@@ -125,30 +126,37 @@ class PairScan:
             for plan in self.passes:
                 rng = streams.generator("labels", draws.start)
                 labellings = shuffled_classes(plan.recode[self.classes], 0, len(draws), rng)
-                is_source = plan.membership[plan.pairs[:, 0]].any(axis=0)
+                roles = plan.membership[plan.pairs.T].any(axis=1)
                 step = max(1, (1 << 19) // (plan.n_classes**2 * self.shape[0] * self.shape[2]))
                 for tile in self.tiles:
                     for first in range(0, len(draws), step):
                         some = np.ascontiguousarray(labellings[first : first + step, tile.span])
                         part = relabelled_sums(
-                            tile, self.ruler.bins, self.ruler.weights, some, is_source, self.shape[0]
+                            tile, self.ruler.bins, self.ruler.weights, some, roles, self.shape[0]
                         )
-                        sums[first : first + step, :, plan.rows] += plan.by_pair(part)
+                        sums[first : first + step, :, plan.rows] += plan.by_pair(part, False)
             return reduce(sums)
 
-        return spread(run, batches(n_draws, int(np.clip((1 << 24) // len(self.classes), 8, 128))))
+        # Large batches find the pairs less often; the limits keep memory bounded and the threads busy.
+        size = min(
+            (1 << 24) // len(self.classes),
+            (1 << 22) // int(np.prod(self.shape)),
+            max(-(-n_draws // 8), 64),
+            512,
+        )
+        return spread(run, batches(n_draws, max(size, 8)))
 
 
 def _scan_tile(
     ruler: Ruler, plan: _Pass, n_powers: int, with_moments: bool, item: tuple[Any, ...]
 ) -> tuple[Floats, Floats | float]:
     tile, classes, *masses = item
+    one_way = ruler.weights.mode != ISOTROPIC
     if with_moments:
         sums, moments = class_sums_and_moments(tile, ruler.bins, ruler.weights, classes, plan.n_classes)
-        return plan.by_pair(sums), moments
-    return plan.by_pair(
-        class_sums(tile, ruler.bins, ruler.weights, classes, plan.n_classes, n_powers, *masses)
-    ), 0.0
+        return plan.by_pair(sums, one_way), moments
+    sums = class_sums(tile, ruler.bins, ruler.weights, classes, plan.n_classes, n_powers, *masses)
+    return plan.by_pair(sums, one_way), 0.0
 
 
 def pair_scale(pattern: Pattern, pairs: Ints) -> Floats:
