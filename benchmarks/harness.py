@@ -77,3 +77,18 @@ def report(what, measured, ratio=None, at_least=None, at_most=None):
 
 def compare(what, ours, theirs, at_least=None):
     report(what, f"{ours:.3g} s against {theirs:.3g} s", theirs / ours, at_least)
+
+
+SERIAL = {"n_jobs": 1, "show_progress_bar": False, "copy": True}
+
+
+def rate(hits, digits=1):
+    """A percentage with its Monte Carlo standard error. Rows of a 2-D array are dependent, and count as one draw."""
+    hits = np.asarray(hits, float)
+    draws = hits.mean(axis=1) if hits.ndim == 2 else hits
+    return f"{100 * draws.mean():.{digits}f} ± {100 * draws.std(ddof=1) / np.sqrt(len(draws)):.{digits}f}"
+
+
+def images(count, make):
+    """Independent images as one AnnData."""
+    return ad.concat([make() for _ in range(count)], label="image", index_unique="-")

@@ -15,18 +15,23 @@ def places_of(flags: Flags) -> Ints:
 def rows_for_nearest(xy: Floats, n_targets: int) -> tuple[Grid, Ints]:
     """Sort points into rows about as high as `n_targets` of them lie apart; also return which each place holds.
 
-    Rows hold equal numbers of points, so that the space between fragments of tissue takes none.
+    Rows hold about equal numbers of points, so that the space between fragments of tissue takes none.
     """
-    sample = np.sort(xy[:: 1 + len(xy) // 4096], axis=0)
+    sample = np.sort(xy[:: 1 + len(xy) // 16_384], axis=0)
     gaps = np.diff(sample[:: 1 + len(sample) // 32], axis=0)
     width, height = np.median(gaps, axis=0) + 1e-300 if len(gaps) else (1, 1)
-    n_rows = int(np.clip(np.sqrt(n_targets * np.clip(height / width, 1e-4, 1e4)) / 1.5, 1, len(xy)))
-    starts = np.arange(n_rows + 1) * len(xy) // n_rows
-    order = np.argsort(xy[:, 1], kind="stable")
-    bottoms, tops = xy[order[starts[:-1]], 1], xy[order[starts[1:] - 1], 1]
-    for first, stop in zip(starts[:-1].tolist(), starts[1:].tolist(), strict=True):
-        order[first:stop] = order[first:stop][np.argsort(xy[order[first:stop], 0], kind="stable")]
-    return Grid(xy[order, 0], xy[order, 1], starts, bottoms, tops), order
+    n_rows = int(np.clip(np.sqrt(n_targets * np.clip(height / width, 1e-4, 1e4)) / 1.5, 1, len(sample)))
+    cuts = sample[np.arange(1, n_rows) * len(sample) // n_rows, 1]
+    rows = np.searchsorted(cuts, xy[:, 1]).astype(np.int16)
+    order, sizes = np.argsort(rows, kind="stable"), np.bincount(rows)
+    starts = np.concatenate([[0], np.cumsum(sizes[sizes > 0])])
+    # They stay side by side in memory, so that fetching a point misses the cache only once.
+    x, y = xy.take(order, axis=0).T
+    bottoms, tops = np.minimum.reduceat(y, starts[:-1]), np.maximum.reduceat(y, starts[:-1])
+    for row in map(slice, starts[:-1].tolist(), starts[1:].tolist()):
+        by_x = x[row].argsort(kind="stable")
+        x[row], y[row], order[row] = x[row][by_x], y[row][by_x], order[row][by_x]
+    return Grid(x, y, starts, bottoms, tops), order
 
 
 @kernel
@@ -41,15 +46,22 @@ def nearest_distances(grid: Grid, queries: Ints, targets: Ints, skip_self: bool,
     taken = at = 0
     for row in range(n_rows):
         firsts[row] = at
-        tx[at], ty[at], places[at] = -np.inf, 0.0, -1
+        places[at] = -1
         at += 1
         while taken < len(targets) and targets[taken] < starts[row + 1]:
-            place = np.uint64(targets[taken])
-            tx[at], ty[at], places[at] = x[place], y[place], place
+            places[at] = targets[taken]
             taken, at = taken + 1, at + 1
-        tx[at], ty[at], places[at] = np.inf, 0.0, -1
+        places[at] = -1
         at += 1
     firsts[n_rows] = at
+    # Fetching coordinates in loops of their own lets the cache misses overlap.
+    query_x, query_y = np.empty(len(queries)), np.empty(len(queries))
+    for at in range(size):
+        tx[at], ty[at] = x[np.uint64(max(places[at], 0))], y[np.uint64(max(places[at], 0))]
+    for q in range(len(queries)):
+        query_x[q], query_y[q] = x[queries[q]], y[queries[q]]
+    for row in range(n_rows):
+        tx[firsts[row]], tx[firsts[row + 1] - 1] = -np.inf, np.inf
 
     found = np.empty(len(queries))
     cursors, owners = np.empty(n_rows, np.uint64), np.empty(n_rows, np.int64)
@@ -59,7 +71,7 @@ def nearest_distances(grid: Grid, queries: Ints, targets: Ints, skip_self: bool,
     for q in range(len(queries)):
         while queries[q] >= starts[own + 1]:
             own += 1
-        qx, qy, best = x[queries[q]], y[queries[q]], most * most
+        qx, qy, best = query_x[q], query_y[q], most * most
         itself = np.int64(queries[q]) if skip_self else -2
         below, above, row, gap = own - 1, own + 1, own, 0.0
         while gap < best:

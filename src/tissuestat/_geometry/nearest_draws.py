@@ -19,30 +19,56 @@ class Lists(NamedTuple):
     distances: Floats
 
 
-@kernel
-def _choose(masks: Ints, pool: Ints, size: int, uniform: Floats, bit: int) -> None:
-    """Set one bit for `size` cells of `pool`, chosen by Floyd's algorithm from as many uniform numbers."""
-    flag = np.uint64(1) << np.uint64(bit)
-    for k in range(size):
-        last = len(pool) - size + k
-        pick = pool[np.uint64(uniform[k] * (last + 1))]
-        masks[pool[np.uint64(last)]] |= masks[pick] & flag
-        masks[pick] |= flag
+class Urn(NamedTuple):
+    """What a draw takes, and room to draw in. It works on bits, which stay in the cache on a large slide."""
+
+    pools: Ints  # the places of each pool in increasing order, one pool after the other
+    strata: Ints  # for each pool: its size, and how many of it to draw
+    bits: Ints
+    drawn: Ints
+
+    @classmethod
+    def of(cls, pools: Ints, strata: Ints, n_cells: int) -> "Urn":
+        return cls(
+            pools, strata, np.zeros(n_cells // WORD + 1, np.uint64), np.empty(strata[:, 1].sum(), np.uint32)
+        )
 
 
 @kernel
-def draw_word(masks: Ints, pool: Ints, size: int, rng: np.random.Generator) -> None:
-    """Draw `size` cells of `pool` for each bit of `masks`."""
-    # Choosing the cells to leave out is quicker where they are fewer.
-    fewer = min(size, len(pool) - size)
-    uniform = np.empty(fewer)
-    for bit in range(WORD):
-        for k in range(fewer):
-            uniform[k] = rng.random()
-        _choose(masks, pool, fewer, uniform, bit)
-    if fewer < size:
-        for place in pool:
-            masks[place] = ~masks[place]
+def _draw(urn: Urn, rng: np.random.Generator) -> None:
+    """Fill `drawn` with a random choice of places, by Floyd's algorithm. Each pool's are in increasing order."""
+    pools, strata, bits, drawn = urn
+    one, shift, low, first = np.uint64(1), np.uint64(6), np.uint64(WORD - 1), 0
+    for stratum in range(len(strata)):
+        for last in range(strata[stratum, 0] - strata[stratum, 1], strata[stratum, 0]):
+            pick = np.uint64(first + int(rng.random() * (last + 1)))
+            # Arithmetic in place of a branch: a place that is taken gives way to the last.
+            pick += (bits[pick >> shift] >> (pick & low) & one) * (np.uint64(first + last) - pick)
+            bits[pick >> shift] |= one << (pick & low)
+        first += strata[stratum, 0]
+    _take_bits(bits, drawn)
+    for k in range(len(drawn)):
+        drawn[k] = pools[drawn[k]]
+
+
+@kernel
+def draw_masks(urn: Urn, n_cells: int, rng: np.random.Generator) -> Ints:
+    """Make a word for each cell, whose bits say in which draws it is taken."""
+    masks, uniform, first = np.zeros(n_cells, np.uint64), np.empty(len(urn.drawn)), 0
+    for stratum in range(len(urn.strata)):
+        pool, size = urn.pools[first : first + urn.strata[stratum, 0]], urn.strata[stratum, 1]
+        first += len(pool)
+        for bit in range(WORD):
+            flag = np.uint64(1) << np.uint64(bit)
+            for k in range(size):
+                uniform[k] = rng.random()
+            # Floyd's algorithm again, on the words themselves, which is twice as fast while they fit the cache.
+            for k in range(size):
+                last = np.uint64(len(pool) - size + k)
+                pick = pool[np.uint64(uniform[k] * (last + 1))]
+                masks[pool[last]] |= masks[pick] & flag
+                masks[pick] |= flag
+    return masks
 
 
 @kernel
@@ -80,19 +106,28 @@ def walk_lists(x: Floats, y: Floats, queries: Ints, lists: Lists, masks: Ints, a
 
 
 @kernel
-def search_drawn(grid: Grid, queries: Ints, masks: Ints, size: int, among_drawn: bool) -> Floats:
-    """Return what `walk_lists` does, by searching among the `size` cells of each draw."""
-    drawn, counts = np.empty((WORD, size), np.uint32), np.zeros(WORD, np.int64)
-    for place in range(len(masks)):
-        bits = masks[place]
-        while bits:
-            bit = lowest_bit(bits)
-            drawn[bit, counts[bit]] = place
-            counts[bit] += 1
-            bits &= bits - np.uint64(1)
-    sums = np.zeros(WORD)
+def search_drawn(grid: Grid, queries: Ints, urn: Urn, among_drawn: bool, rng: np.random.Generator) -> Floats:
+    """Draw cells and return what `walk_lists` does, by a search among the cells of each draw."""
+    sums, drawn = np.zeros(WORD), urn.drawn
     for draw in range(WORD):
-        measured = drawn[draw] if among_drawn else queries
-        for distance in nearest_distances(grid, measured, drawn[draw], among_drawn, np.inf):
+        _draw(urn, rng)
+        if len(urn.strata) > 1:
+            for place in drawn:
+                urn.bits[place // WORD] |= np.uint64(1) << np.uint64(place % WORD)
+            _take_bits(urn.bits, drawn)
+        for distance in nearest_distances(
+            grid, drawn if among_drawn else queries, drawn, among_drawn, np.inf
+        ):
             sums[draw] += distance
     return sums
+
+
+@kernel
+def _take_bits(words: Ints, positions: Ints) -> None:
+    """List the set bits in order, and clear them."""
+    count = 0
+    for index in range(len(words)):
+        word, words[index] = words[index], 0
+        while word:
+            positions[count] = np.uint64(WORD * index) + lowest_bit(word)
+            word, count = word & (word - np.uint64(1)), count + 1

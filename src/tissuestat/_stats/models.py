@@ -46,7 +46,7 @@ def random_intercept(sample: Sample, design: Floats) -> dict[str, Any]:
     if ((y - np.repeat(means, n_images)) ** 2).sum() > 1e-12:
         with _quietly():
             fit = MixedLM(y, np.repeat(x, n_images, axis=0), sample.subject_of).fit(
-                method="powell", xtol=1e-6, ftol=1e-10
+                method="powell", xtol=1e-4, ftol=1e-8
             )
         if not fit.converged:
             return {"reason": "the fit did not converge"}

@@ -9,7 +9,7 @@ from scipy.spatial import cKDTree
 
 from .._geometry.arrays import Flags, Floats, Ints
 from .._geometry.nearest import nearest_distances, places_of, rows_for_nearest
-from .._geometry.nearest_draws import WORD, Lists, draw_word, search_drawn, walk_lists
+from .._geometry.nearest_draws import WORD, Lists, Urn, draw_masks, search_drawn, walk_lists
 from .._geometry.pattern import Pattern
 from .._tasks import Spread, Streams, batches
 from .monte_carlo import QUANTILES, TIE, count_tails, pvalue_from
@@ -45,7 +45,11 @@ class _Test:
         length = int(max(np.log(len(self.source) / 4), 2) / -np.log1p(-min(share, 0.9))) + 2
         n_measured = np.count_nonzero(self.source) * n_draws
         steps = n_queries * n_draws / WORD * np.log1p(WORD * (share if self.among_drawn else 1)) / share
-        walking = _PER_LISTED * n_queries * length + _PER_STEP * steps + _PER_HIT * n_measured
+        walking = (
+            _PER_LISTED * (n_queries * length + 3 * len(self.source))
+            + _PER_STEP * steps
+            + _PER_HIT * n_measured
+        )
         return length if n_queries * length <= _MOST_LISTED and walking < _PER_SEARCH * n_measured else 0
 
 
@@ -88,7 +92,10 @@ def nearest_tests(
 
 def _list_neighbours(xy: Floats, test: _Test, length: int, spread: Spread) -> Lists:
     pool, queries = places_of(np.any([pool for pool, _ in test.strata], axis=0)), places_of(test.queries)
-    tree, length = cKDTree(xy[pool]), min(length, len(pool) - test.among_drawn)
+    tree, length = (
+        cKDTree(xy[pool], 32, False, balanced_tree=False),
+        min(length, len(pool) - test.among_drawn),
+    )
     lists = Lists(np.empty((len(queries), length), np.uint32), np.empty((len(queries), length)))
 
     def fill(some: range) -> None:
@@ -118,17 +125,18 @@ def _mean_distances(
         [(places_of(pool[order]), count) for pool, count in test.strata],
         places_of(test.queries[order]),
     )
+    pools, sizes = (
+        np.concatenate([pool for pool, _ in strata]),
+        np.array([(len(pool), count) for pool, count in strata]),
+    )
 
     def draw(words: range) -> Floats:
-        rng, sums = streams.generator(words.start), []
+        rng, urn, sums = streams.generator(words.start), Urn.of(pools, sizes, len(xy)), []
         for _ in words:
-            masks = np.zeros(len(xy), np.uint64)
-            for pool, count in strata:
-                draw_word(masks, pool, count, rng)
             if lists is None:
-                sums.append(search_drawn(grid, queries, masks, size, test.among_drawn))
+                sums.append(search_drawn(grid, queries, urn, test.among_drawn, rng))
             else:
-                sums.append(walk_lists(x, y, queries, lists, masks, test.among_drawn))
+                sums.append(walk_lists(x, y, queries, lists, draw_masks(urn, len(xy), rng), test.among_drawn))
         return np.concatenate(sums)
 
     work = batches(-(-n_draws // WORD), int(np.clip(20_000 // len(xy), 1, 16)))

@@ -1,0 +1,25 @@
+"""Rerun the papers' simulation studies, seeded: `python benchmarks/validate.py [NAME ...]`."""
+
+import multiprocessing
+import sys
+
+import validate_cohorts
+import validate_images
+
+STUDIES = {**validate_images.STUDIES, **validate_cohorts.STUDIES}
+
+
+def run(job):
+    return job[0](*job[1])
+
+
+if __name__ == "__main__":
+    if set(sys.argv[1:]) - set(STUDIES):
+        sys.exit(f"Choose among: {' '.join(STUDIES)}")
+    with multiprocessing.Pool(2) as pool:
+        for name in sys.argv[1:] or STUDIES:
+            header, study, settings = STUDIES[name]
+            print(f"\n{name}\n\n| {' | '.join(header)} |\n|{' --- |' * len(header)}", flush=True)
+            for rows in pool.imap(run, [(study, setting) for setting in settings]):
+                for row in rows:
+                    print(f"| {' | '.join(map(str, row))} |", flush=True)
