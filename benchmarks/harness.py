@@ -44,9 +44,7 @@ def in_new_process(function, *args, env=None):
         f"import json, harness, {function.__module__} as own; "
         f"print(json.dumps([own.{function.__name__}(*{args!r}), harness.peak_gb()]))"
     )
-    done = subprocess.run(
-        [sys.executable, "-c", code], cwd=sys.path[0], env=env, stdout=subprocess.PIPE, check=True
-    )
+    done = subprocess.run([sys.executable, "-c", code], cwd=sys.path[0], env=env, stdout=subprocess.PIPE, check=True)
     return json.loads(done.stdout.splitlines()[-1])
 
 
@@ -62,9 +60,7 @@ def slide(n_cells, shares=(0.1,) * 10, rng=0):
 
 
 def by_image(adata):
-    return [
-        adata.obsm["spatial"][rows] for rows in adata.obs.groupby("image", observed=True).indices.values()
-    ]
+    return [adata.obsm["spatial"][rows] for rows in adata.obs.groupby("image", observed=True).indices.values()]
 
 
 def report(what, measured, ratio=None, at_least=None, at_most=None):

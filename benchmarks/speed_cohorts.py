@@ -16,12 +16,7 @@ METHODS = ("univariate", "multivariate", "graphical")
 def steps(adata):
     def fanova(method):
         return lambda: ts.tl.fanova(
-            adata,
-            "cell_type_pair_correlation",
-            group_key="group",
-            subject_key="patient",
-            method=method,
-            **QUIET,
+            adata, "cell_type_pair_correlation", group_key="group", subject_key="patient", method=method, **QUIET
         )
 
     return [
@@ -48,9 +43,9 @@ def groups():
 
     tenfold = ad.concat([adata] * 10, label="copy", index_unique="-")
     for column in ("image", "patient"):
-        tenfold.obs[column] = (
-            tenfold.obs[column].astype(str) + "/" + tenfold.obs["copy"].astype(str)
-        ).astype("category")
+        tenfold.obs[column] = (tenfold.obs[column].astype(str) + "/" + tenfold.obs["copy"].astype(str)).astype(
+            "category"
+        )
     for name, time, once, ten in zip(names, times, steps(adata), steps(tenfold), strict=True):
         small, large = allocated(once), allocated(ten)
         (longer,) = seconds(ten, repeats=1, warm=False)
@@ -61,12 +56,7 @@ def groups():
 def lung():
     adata = ts.datasets.lung_vectra()
     ts.tl.k_function(
-        adata,
-        "cell_type",
-        pairs=[("CD8 T", "tumor")],
-        library_key="image",
-        radii=np.linspace(2, 100, 50),
-        **QUIET,
+        adata, "cell_type", pairs=[("CD8 T", "tumor")], library_key="image", radii=np.linspace(2, 100, 50), **QUIET
     )
     return adata
 
@@ -75,9 +65,7 @@ def ensemble():
     adata, options = lung(), {"outcome_key": "survival_days", "event_key": "death", "covariates": ["age"]}
     key = "cell_type_k_function"
     (time,) = seconds(
-        lambda: ts.tl.association(
-            adata, key, subject_key="patient", aggregation="ensemble", **options, **QUIET
-        )
+        lambda: ts.tl.association(adata, key, subject_key="patient", aggregation="ensemble", **options, **QUIET)
     )
     return time / (1000 * ts.get.table(adata, f"{key}_association", "by_radius")["pvalue"].count())
 
@@ -91,12 +79,8 @@ def outcomes():
     ).dropna()
     time, event, age = wide.iloc[:, -3:].to_numpy(float).T
     designs = [np.column_stack([column / column.std(), age]) for column in wide.to_numpy(float).T[2:-3]]
-    theirs = seconds(lambda: [PHReg(time, own, event, ties="efron").fit().pvalues for own in designs])[
-        0
-    ] / len(designs)
-    what = (
-        "Ensemble Cox `association`, lung cohort, 50 radii, 1,000 replicates: times faster a fit than `PHReg`"
-    )
+    theirs = seconds(lambda: [PHReg(time, own, event, ties="efron").fit().pvalues for own in designs])[0] / len(designs)
+    what = "Ensemble Cox `association`, lung cohort, 50 radii, 1,000 replicates: times faster a fit than `PHReg`"
     report(what, f"{ours * 1e6:.2g} µs against {theirs * 1e3:.2g} ms", theirs / ours, at_least=500)
     report("… GB for the process", "", memory, at_most=1)
 

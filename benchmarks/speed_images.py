@@ -28,9 +28,7 @@ def count_pairs(images, radii):
 def first_call():
     adata = ts.datasets.ovarian_vectra()
     return seconds(
-        lambda: ts.tl.kamp(adata, "cell_type", library_key="image", radii=RADII, **QUIET),
-        repeats=1,
-        warm=False,
+        lambda: ts.tl.kamp(adata, "cell_type", library_key="image", radii=RADII, **QUIET), repeats=1, warm=False
     )[0]
 
 
@@ -46,9 +44,7 @@ def kamp():
 
     def with_treecorr():
         for xy in images:
-            counts = treecorr.NNCorrelation(
-                min_sep=1e-9, max_sep=200, nbins=200, bin_type="Linear", bin_slop=0
-            )
+            counts = treecorr.NNCorrelation(min_sep=1e-9, max_sep=200, nbins=200, bin_type="Linear", bin_slop=0)
             counts.process(treecorr.Catalog(x=xy[:, 0], y=xy[:, 1]), num_threads=2)
 
     def with_squidpy():
@@ -61,10 +57,7 @@ def kamp():
         with_treecorr,
     )
     compare(
-        "`kamp`, five ovarian cores, 36 pairs, 200 radii: times faster than `cKDTree.count_neighbors`",
-        ours,
-        tree,
-        8,
+        "`kamp`, five ovarian cores, 36 pairs, 200 radii: times faster than `cKDTree.count_neighbors`", ours, tree, 8
     )
     compare("… than TreeCorr", ours, other)
     compare("… than `squidpy.gr.co_occurrence`", ours, seconds(with_squidpy, repeats=1)[0])
@@ -117,9 +110,7 @@ def envelope():
             cKDTree(drawn[:n_source]).count_neighbors(cKDTree(drawn[n_source:]), radii, cumulative=False)
 
     (ours,) = seconds(lambda: ts.tl.envelope_test(adata, "cell_type", pairs=[pair], radii=radii, **QUIET))
-    what = (
-        "`envelope_test` of L, one core and pair, 2,999 draws: times faster than a loop of `count_neighbors`"
-    )
+    what = "`envelope_test` of L, one core and pair, 2,999 draws: times faster than a loop of `count_neighbors`"
     compare(what, ours, seconds(loop, repeats=1, warm=False)[0], 10)
     if shutil.which("Rscript"):
         script = """suppressMessages(library(spatstat)); d <- read.csv(file("stdin"))
@@ -127,9 +118,7 @@ def envelope():
             cat(system.time(envelope(p, Lcross, i="helper t cell", j="macrophage", r=seq(0, 100, 2), nsim=100,
                 correction="translation", simulate=expression(rlabel(p)), verbose=FALSE))[["elapsed"]])"""
         cells = adata.obs.assign(x=xy[:, 0], y=xy[:, 1]).to_csv()
-        done = subprocess.run(
-            ["Rscript", "-e", script], input=cells, capture_output=True, text=True, check=False
-        )
+        done = subprocess.run(["Rscript", "-e", script], input=cells, capture_output=True, text=True, check=False)
         if not done.returncode:
             compare("… than spatstat's `envelope` (100 draws, scaled up)", ours, float(done.stdout) * 29.99)
 
@@ -145,16 +134,9 @@ def intensity():
     ):
         ours, theirs = seconds(
             lambda groups=groups: ts.tl.intensity(adata, "cell_type", groups=groups, adaptive=True, **QUIET),
-            lambda groups=groups: [
-                gaussian_kde(xy[(labels == name) | (name == "*")].T)(grid) for name in groups
-            ],
+            lambda groups=groups: [gaussian_kde(xy[(labels == name) | (name == "*")].T)(grid) for name in groups],
         )
-        compare(
-            f"Adaptive `intensity` of one core, {what}: times faster than `gaussian_kde`",
-            ours,
-            theirs,
-            target,
-        )
+        compare(f"Adaptive `intensity` of one core, {what}: times faster than `gaussian_kde`", ours, theirs, target)
 
 
 BENCHMARKS = {function.__name__: function for function in (kamp, nearest, envelope, intensity)}

@@ -51,9 +51,7 @@ def read_files(folder):
     paths, options = sorted(Path(folder).iterdir()), {"radii": np.linspace(4, 200, 50), "copy": True} | QUIET
     ts.tl.kamp(paths[:4], "cell_type", **options)
     before, results = peak_gb(), []
-    (time,) = seconds(
-        lambda: results.append(ts.tl.kamp(paths, "cell_type", **options)), repeats=1, warm=False
-    )
+    (time,) = seconds(lambda: results.append(ts.tl.kamp(paths, "cell_type", **options)), repeats=1, warm=False)
     return time, before, results[0]["table"].memory_usage().sum() / 1e9
 
 
@@ -64,9 +62,7 @@ def files():
         (time, before, table), after = in_new_process(read_files, folder)
     measured = f"{time:.3g} s; {after - before:.2f} GB added, of which the table is {table:.2f}"
     report(
-        "`kamp`, 1,000 files of 10,000 cells: memory added over the table's size",
-        measured,
-        (after - before) / table,
+        "`kamp`, 1,000 files of 10,000 cells: memory added over the table's size", measured, (after - before) / table
     )
 
 

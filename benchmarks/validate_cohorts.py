@@ -21,9 +21,7 @@ def one_row_an_image(**columns):
 def curve_table(values, **by_image):
     """Lay out (replicate, image, radius) values, with each replicate as a pair of its own."""
     replicate, image, radius = np.indices(values.shape).reshape(3, -1)
-    columns = {
-        name: np.broadcast_to(own, values.shape[:2])[replicate, image] for name, own in by_image.items()
-    }
+    columns = {name: np.broadcast_to(own, values.shape[:2])[replicate, image] for name, own in by_image.items()}
     return pd.DataFrame(
         {"library": image, "source": -1, "target": replicate, "r": radius, "excess": values.ravel()} | columns
     )
@@ -40,8 +38,7 @@ def hazard(n_subjects, beta):
             rng.choice(own, n_subjects) / unit for own in (real["excess"], real["expected"] - np.pi * 100**2)
         )
         first, second = (
-            rho * (truth - truth.mean()) + np.sqrt(1 - rho**2) * rng.normal(size=n_subjects)
-            for rho in (0.5, 0.2)
+            rho * (truth - truth.mean()) + np.sqrt(1 - rho**2) * rng.normal(size=n_subjects) for rho in (0.5, 0.2)
         )
         death, end = (
             rng.exponential(np.exp(-beta * truth - 0.5 * first + 0.5 * second)),
@@ -55,15 +52,10 @@ def hazard(n_subjects, beta):
             "covariates": ["first", "second"],
             "aggregation": "mean",
         }
-        fits.append(
-            ts.tl.association(adata, table, **options, **SERIAL)["by_radius"][["coef", "se"]].to_numpy()
-        )
+        fits.append(ts.tl.association(adata, table, **options, **SERIAL)["by_radius"][["coef", "se"]].to_numpy())
     row = [f"{n_subjects:,}", beta]
     for coef, se in np.transpose(fits, (1, 2, 0)):
-        row += [
-            f"{coef.mean() - beta:+.3f} ± {coef.std() / np.sqrt(300):.3f}",
-            rate(np.abs(coef - beta) <= 1.96 * se),
-        ]
+        row += [f"{coef.mean() - beta:+.3f} ± {coef.std() / np.sqrt(300):.3f}", rate(np.abs(coef - beta) <= 1.96 * se)]
     return [row]
 
 
@@ -81,53 +73,31 @@ def spaceanova(design, scale, difference):
         "radii": np.linspace(5, 150, 30),
         "window": "rectangle",
     } | SERIAL
-    g, root = (
-        tool(cells, "cell_type", **options)["table"] for tool in (ts.tl.pair_correlation, ts.tl.l_function)
-    )
-    chosen = np.array(
-        [np.r_[2 * rng.choice(500, 25, False), 2 * rng.choice(500, 25, False) + 1] for _ in range(1000)]
-    )
+    g, root = (tool(cells, "cell_type", **options)["table"] for tool in (ts.tl.pair_correlation, ts.tl.l_function))
+    chosen = np.array([np.r_[2 * rng.choice(500, 25, False), 2 * rng.choice(500, 25, False) + 1] for _ in range(1000)])
     adata = one_row_an_image(patient=np.repeat(range(50), 3), group=np.repeat([1, 2], 75))
 
     def rejected(tool, curves, count, **own):
         table = curve_table(curves.to_numpy().reshape(1000, 3, -1)[chosen[:count]].reshape(count, 150, -1))
         return rate(
-            tool(adata, table, group_key="group", subject_key="patient", **own, **SERIAL)["table"]["pvalue"]
-            <= 0.05
+            tool(adata, table, group_key="group", subject_key="patient", **own, **SERIAL)["table"]["pvalue"] <= 0.05
         )
 
     tests = product(("excess", "observed"), ("univariate", "multivariate"))
-    rates = [
-        rejected(ts.tl.fanova, g[value], 1000, method=method, n_perms=199, rng=rng) for value, method in tests
-    ]
-    return [
-        [design, f"{scale}, {scale + difference}", *rates, rejected(ts.tl.mixed_model, root["observed"], 150)]
-    ]
+    rates = [rejected(ts.tl.fanova, g[value], 1000, method=method, n_perms=199, rng=rng) for value, method in tests]
+    return [[design, f"{scale}, {scale + difference}", *rates, rejected(ts.tl.mixed_model, root["observed"], 150)]]
 
 
 def shuffled_groups(method):
     cells, rng = ts.datasets.crc_codex(), np.random.default_rng(8)
-    curves = ts.tl.pair_correlation(
-        cells, "cell_type", library_key="image", radii=np.arange(10, 101, 10), **SERIAL
-    )
+    curves = ts.tl.pair_correlation(cells, "cell_type", library_key="image", radii=np.arange(10, 101, 10), **SERIAL)
     adata, tables = ts.get.libraries(cells, "image"), []
     for _ in range(100):
         adata.obs["group"] = np.r_[0, rng.permutation(np.arange(35) % 2)][adata.obs["patient"]]
-        options = {
-            "group_key": "group",
-            "subject_key": "patient",
-            "method": method,
-            "n_perms": 199,
-            "rng": rng,
-        }
+        options = {"group_key": "group", "subject_key": "patient", "method": method, "n_perms": 199, "rng": rng}
         tables.append(ts.tl.fanova(adata, curves, **options, **SERIAL)["table"])
     columns = [[table[column].dropna() for table in tables] for column in ("pvalue", "pvalue_asymptotic")]
-    return [
-        [
-            method,
-            *(rate([(own <= 0.05).mean() for own in column]) if len(column[0]) else "" for column in columns),
-        ]
-    ]
+    return [[method, *(rate([(own <= 0.05).mean() for own in column]) if len(column[0]) else "" for column in columns)]]
 
 
 @cache
@@ -160,16 +130,11 @@ def aggregation(truth, beta):
             one_row_an_image(patient=patient, event=1),
             {"subject_key": "patient", "min_cells": 0} | SERIAL,
         )
-        means = ts.tl.aggregate(adata, table, method=truth, pairs=[(-1, 0)], **options)["table"][
-            "value"
-        ].to_numpy()
+        means = ts.tl.aggregate(adata, table, method=truth, pairs=[(-1, 0)], **options)["table"]["value"].to_numpy()
         adata.obs["time"] = rng.exponential(np.exp(-1 - beta * means))[patient]
         options |= {"outcome_key": "time", "event_key": "event", "n_ensemble": 200, "rng": rng}
         pvalues.append(
-            [
-                ts.tl.association(adata, table, aggregation=name, **options)["table"]["pvalue"]
-                for name in AGGREGATIONS
-            ]
+            [ts.tl.association(adata, table, aggregation=name, **options)["table"]["pvalue"] for name in AGGREGATIONS]
         )
     return [[beta, truth if beta else "", *(rate(own <= 0.05) for own in np.swapaxes(pvalues, 0, 1))]]
 

@@ -35,9 +35,7 @@ def kamp(n_cells, abundance):
 
     # K and inhomogeneous K are compared with their 95% points under complete spatial randomness.
     critical = np.nanquantile(
-        plain_and_inhomogeneous(tissues(400, rng, round(2 * n_cells * abundance), abundance=0.5)),
-        0.95,
-        axis=1,
+        plain_and_inhomogeneous(tissues(400, rng, round(2 * n_cells * abundance), abundance=0.5)), 0.95, axis=1
     )
     rows = []
     for name, (torn, clustered) in CONDITIONS.items():
@@ -47,8 +45,7 @@ def kamp(n_cells, abundance):
             for own in ({"n_perms": 99}, {"thin": 0.5})
         )
         rejected = [
-            own <= 0.05
-            for own in (full["pvalue"], full["pvalue_normal"], full["pvalue_permutation"], lite["pvalue"])
+            own <= 0.05 for own in (full["pvalue"], full["pvalue_normal"], full["pvalue_permutation"], lite["pvalue"])
         ]
         rejected += [own > point for own, point in zip(plain_and_inhomogeneous(adata), critical, strict=True)]
         rows.append([f"{n_cells:,}", f"{abundance:.0%}", name, *map(rate, rejected)])
@@ -56,11 +53,7 @@ def kamp(n_cells, abundance):
 
 
 def rare_types(percent):
-    adata, rng, n_types = (
-        ts.datasets.lung_vectra(),
-        np.random.default_rng([2, percent]),
-        min(100 // percent, 33),
-    )
+    adata, rng, n_types = (ts.datasets.lung_vectra(), np.random.default_rng([2, percent]), min(100 // percent, 33))
     tables = []
     for _ in range(12):
         adata.obs["random"] = rng.integers(100 // percent, size=adata.n_obs)
@@ -83,14 +76,10 @@ def rare_types(percent):
 def spacer(n_of_type):
     rng = np.random.default_rng([3, n_of_type])
     adata, rows = tissues(1000, rng, 1000, abundance={"a": n_of_type / 1000, "b": 0.1}, torn=True), []
-    for tool, pair in (
-        (ts.tl.nn_clustering, "aa"),
-        (ts.tl.nn_dependence, "ab"),
-        (ts.tl.distribution_equality, "ab"),
-    ):
-        pvalues = tool(
-            adata, "cell_type", pairs=[tuple(pair)], library_key="image", n_perms=999, rng=rng, **SERIAL
-        )["table"]["pvalue"]
+    for tool, pair in ((ts.tl.nn_clustering, "aa"), (ts.tl.nn_dependence, "ab"), (ts.tl.distribution_equality, "ab")):
+        pvalues = tool(adata, "cell_type", pairs=[tuple(pair)], library_key="image", n_perms=999, rng=rng, **SERIAL)[
+            "table"
+        ]["pvalue"]
         rows.append(
             [
                 n_of_type,
@@ -124,18 +113,13 @@ def envelopes(statistic, null, intensity):
 
 
 def contours(torn, abundance):
-    adata = tissues(
-        100, np.random.default_rng([5, torn, int(100 * abundance)]), 2000, abundance=abundance, torn=torn
-    )
+    adata = tissues(100, np.random.default_rng([5, torn, int(100 * abundance)]), 2000, abundance=abundance, torn=torn)
     options = {"pairs": [("immune", "other")], "library_key": "image", "resolution": 24} | SERIAL
     maps = [
-        ts.tl.relative_risk(adata, "cell_type", adaptive=adaptive, **options)["pvalue"]
-        for adaptive in (False, True)
+        ts.tl.relative_risk(adata, "cell_type", adaptive=adaptive, **options)["pvalue"] for adaptive in (False, True)
     ]
     rates = [
-        rate([(own[np.isfinite(own)] < 0.05).mean() for own in tail])
-        for upper in maps
-        for tail in (upper, 1 - upper)
+        rate([(own[np.isfinite(own)] < 0.05).mean() for own in tail]) for upper in maps for tail in (upper, 1 - upper)
     ]
     return [["torn" if torn else "even", f"{abundance:.0%}", *rates]]
 
@@ -157,14 +141,7 @@ STUDIES = {
         list(product((1000, 2000, 5000, 10_000), (0.01, 0.1, 0.2))),
     ),
     "rare_types": (
-        [
-            "Type",
-            "r",
-            "`pvalue` ≤ 0.05",
-            "`pvalue_normal` ≤ 0.05",
-            "`pvalue` ≤ 0.001",
-            "`pvalue_normal` ≤ 0.001",
-        ],
+        ["Type", "r", "`pvalue` ≤ 0.05", "`pvalue_normal` ≤ 0.05", "`pvalue` ≤ 0.001", "`pvalue_normal` ≤ 0.001"],
         rare_types,
         [(1,), (3,)],
     ),

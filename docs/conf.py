@@ -19,9 +19,7 @@ autodoc_typehints = "none"
 napoleon_use_rtype = False
 
 # Sphinx reads only its own folder.
-shutil.copytree(
-    Path(__file__).parents[1] / "tutorials", Path(__file__).parent / "tutorials", dirs_exist_ok=True
-)
+shutil.copytree(Path(__file__).parents[1] / "tutorials", Path(__file__).parent / "tutorials", dirs_exist_ok=True)
 nb_execution_mode = "force"
 nb_execution_timeout = 600
 nb_execution_raise_on_error = True

@@ -28,12 +28,7 @@ def made_up(n_subjects=24, n_pairs=1, n_radii=4, rng=0, between=1.0):
     image, pair, radius = np.indices(shape).reshape(3, -1)
     counts = rng.integers(10, 200, (3, len(obs)))[:, image]
     table = pd.DataFrame(
-        {
-            "library": obs["library"].to_numpy()[image],
-            "source": "a",
-            "target": pair.astype(str),
-            "r": radius + 1.0,
-        }
+        {"library": obs["library"].to_numpy()[image], "source": "a", "target": pair.astype(str), "r": radius + 1.0}
     )
     table = table.assign(excess=values.ravel(), n_source=counts[0], n_target=counts[1], area=counts[2] * 10.0)
     return ad.AnnData(obs=obs.set_axis(np.arange(len(obs)).astype(str))), table

@@ -29,13 +29,7 @@ COHORT_TOOLS = {
     "aggregate": {},
     "fanova": DRAWS | {"group_key": "group", "method": "graphical"},
     "mixed_model": {"group_key": "group", "covariates": ["age"]},
-    "association": {
-        "outcome_key": "age",
-        "aggregation": "combo",
-        "n_ensemble": 60,
-        "n_bootstrap": 60,
-        "rng": 0,
-    },
+    "association": {"outcome_key": "age", "aggregation": "combo", "n_ensemble": 60, "n_bootstrap": 60, "rng": 0},
 }
 TOOLS = [*IMAGE_TOOLS, *COHORT_TOOLS, "count_model"]
 TYPES = ["Mono/Macro", "_$x$", "tumor"]
@@ -45,9 +39,7 @@ def small_cohort(n_patients=8, n_cells=200):
     """Awkward type names, integer image ids, a marker in `X`, and a graph."""
     adata = ts.datasets.simulate_cohort(n_patients, n_images=2, n_cells=n_cells, rng=0)
     obs, xy = adata.obs, adata.obsm["spatial"]
-    obs["cell_type"] = obs["cell_type"].cat.rename_categories(
-        dict(zip(["T cell", "stroma"], TYPES, strict=False))
-    )
+    obs["cell_type"] = obs["cell_type"].cat.rename_categories(dict(zip(["T cell", "stroma"], TYPES, strict=False)))
     obs["cell_type"] = obs["cell_type"].cat.set_categories(TYPES)
     obs["image"] = obs["image"].cat.codes.astype(int) + 1
     graphs = [kneighbors_graph(xy[obs["image"] == image], 4) for image in obs["image"].unique()]
@@ -65,13 +57,7 @@ def call(name, adata, **options):
     """Run a tool and return its result."""
     tool = getattr(ts.tl, name)
     if name in COHORT_TOOLS:
-        curves = ts.tl.k_function(
-            adata, "cell_type", groups=TYPES[:2], library_key="image", copy=True, **RADII
-        )
+        curves = ts.tl.k_function(adata, "cell_type", groups=TYPES[:2], library_key="image", copy=True, **RADII)
         return tool(adata, curves, **{"subject_key": "patient", "copy": True} | COHORT_TOOLS[name] | options)
-    options = (
-        {"library_key": "image", "copy": True} | IMAGE_TOOLS.get(name, {"subject_key": "patient"}) | options
-    )
-    return tool(
-        adata, options.pop("cluster_key", "Ki67" if name == "smooth_marks" else "cell_type"), **options
-    )
+    options = {"library_key": "image", "copy": True} | IMAGE_TOOLS.get(name, {"subject_key": "patient"}) | options
+    return tool(adata, options.pop("cluster_key", "Ki67" if name == "smooth_marks" else "cell_type"), **options)

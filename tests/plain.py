@@ -60,11 +60,7 @@ def _share_of_circle(shape, centre, radius):
             cuts += list((np.angle(normal[near]) + sign * np.arccos(offset[near] / radius)) % (2 * np.pi))
     cuts = np.sort(cuts)
     middle = radius * np.exp(0.5j * (cuts[1:] + cuts[:-1]))
-    return (
-        np.diff(cuts)
-        @ shapely.contains_xy(shape, centre[0] + middle.real, centre[1] + middle.imag)
-        / (2 * np.pi)
-    )
+    return np.diff(cuts) @ shapely.contains_xy(shape, centre[0] + middle.real, centre[1] + middle.imag) / (2 * np.pi)
 
 
 def k_function(xy, matrix, source, target, area, radii):
@@ -94,12 +90,8 @@ def assert_level(pvalues, alpha=0.05, conservative=False):
 def null_images(n_images, n_cells, shares, rng=0, shape=HOLED):
     """Independent images of torn tissue whose labels are random."""
     generator = np.random.default_rng(rng)
-    labels = generator.choice(
-        [*shares, "other"], n_images * n_cells, p=[*shares.values(), 1 - sum(shares.values())]
-    )
-    return cells(
-        scatter(shape, len(labels), generator), labels, image=np.repeat(np.arange(n_images), n_cells)
-    )
+    labels = generator.choice([*shares, "other"], n_images * n_cells, p=[*shares.values(), 1 - sum(shares.values())])
+    return cells(scatter(shape, len(labels), generator), labels, image=np.repeat(np.arange(n_images), n_cells))
 
 
 def assert_same(left, right):
@@ -110,9 +102,7 @@ def assert_same(left, right):
             assert_same(value, right[name])
         elif isinstance(value, pd.DataFrame):
             frames = [frame.reset_index(drop=True) for frame in (value, right[name])]
-            pd.testing.assert_frame_equal(
-                *frames, check_exact=True, check_categorical=False, check_column_type=False
-            )
+            pd.testing.assert_frame_equal(*frames, check_exact=True, check_categorical=False, check_column_type=False)
             for column in value.select_dtypes("category"):
                 assert list(value[column].cat.categories) == list(right[name][column].cat.categories)
         elif np.asarray(value).dtype.kind in "OUT":

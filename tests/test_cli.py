@@ -19,9 +19,9 @@ def cohort(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     adata = ts.datasets.simulate_cohort(12, n_images=1, n_cells=300, rng=0)
     adata.obs["cell_type"] = adata.obs["cell_type"].cat.rename_categories(["=1+1", "+CD4", "-CD8", "@x"])
-    adata.obs[["image", "cell_type"]].assign(
-        x=adata.obsm["spatial"][:, 0], y=adata.obsm["spatial"][:, 1]
-    ).to_csv("cells.csv", index=False)
+    adata.obs[["image", "cell_type"]].assign(x=adata.obsm["spatial"][:, 0], y=adata.obsm["spatial"][:, 1]).to_csv(
+        "cells.csv", index=False
+    )
     adata.obs.drop(columns="cell_type").drop_duplicates().to_csv("clinic.csv", index=False)
     return adata
 
@@ -46,9 +46,7 @@ def test_run_gives_what_python_gives_and_keeps_labels_text(cohort):
     survival = ["--outcome-key", "time", "--event-key", "event"]
     assert main(["run", "cells.csv", "--out", "a/b", "--radii", "10:30:10", "45,50", *COHORT, *survival]) == 0
     stems = ["", "_association", "_association_by_radius", "_fanova", "_fanova_by_group", "_fanova_by_radius"]
-    assert [name for name in listing("a/b") if name.endswith(".csv")] == [
-        f"cell_type_kamp{stem}.csv" for stem in stems
-    ]
+    assert [name for name in listing("a/b") if name.endswith(".csv")] == [f"cell_type_kamp{stem}.csv" for stem in stems]
     assert {"results.h5ad", "cells.png", "cell_type_kamp_fanova.png"} < set(listing("a/b"))
     ts.tl.kamp(cohort, "cell_type", library_key="image", radii=[10, 20, 30, 45, 50])
     truth = ts.tl.fanova(cohort, "cell_type_kamp", group_key="group", copy=True)["table"]
@@ -68,9 +66,7 @@ def test_every_tool_runs_on_stored_files(cohort, n_files):
     options = ["--groups", "@x", "+CD4", "--n-perms", "19", "--rng", "0"]
     assert main(["run", *files, "--out", "out", "--tool", *tools, *options]) == 0
     results = ad.read_h5ad("out/results.h5ad").uns
-    assert sorted(
-        own["params"]["tool"] for key, own in results.items() if key.startswith("cell_type")
-    ) == sorted(tools)
+    assert sorted(own["params"]["tool"] for key, own in results.items() if key.startswith("cell_type")) == sorted(tools)
     assert results["cell_type_kamp"]["table"]["library"].nunique() == 2
 
 

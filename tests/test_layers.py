@@ -38,15 +38,9 @@ def imports(path):
 
 @pytest.mark.parametrize("layer", sorted({path.stem for path in ROOT.iterdir()} - {"__pycache__", "py"}))
 def test_imports_follow_the_layers(layer):
-    names = {
-        name for path in [*ROOT.glob(f"{layer}.py"), *ROOT.glob(f"{layer}/*.py")] for name in imports(path)
-    }
+    names = {name for path in [*ROOT.glob(f"{layer}.py"), *ROOT.glob(f"{layer}/*.py")] for name in imports(path)}
     # The names of array types are open to all.
-    own = {
-        name.split(".")[1]
-        for name in names
-        if name.startswith("tissuestat.") and "._geometry.arrays." not in name
-    }
+    own = {name.split(".")[1] for name in names if name.startswith("tissuestat.") and "._geometry.arrays." not in name}
     assert own - {layer} <= MAY_IMPORT[layer]
     libraries = {name.split(".")[0] for name in names}
     if layer in ("_geometry", "_stats"):

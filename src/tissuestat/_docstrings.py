@@ -45,10 +45,7 @@ def documenter(shared: Mapping[str, str]) -> _Decorator:
                 own[line] = []
         entries = []
         for name in inspect.signature(function).parameters:
-            entries += [
-                name,
-                *(own.get(name) or [f"    {line.strip()}" for line in shared[name].splitlines()]),
-            ]
+            entries += [name, *(own.get(name) or [f"    {line.strip()}" for line in shared[name].splitlines()])]
         function.__doc__ = summary + _PARAMETERS + "\n".join(entries) + "\n\n" + _RETURNS + rest
         return function
 

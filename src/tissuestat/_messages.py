@@ -43,9 +43,7 @@ def unknown(what: str, given: Any, choices: Iterable[Any], remedy: str = "") -> 
     folded = {name.casefold(): name for name in names}
     nearest = difflib.get_close_matches(str(given).casefold(), folded, n=1, cutoff=0.4)
     hint = f" Did you mean {folded[nearest[0]]!r}?" if nearest else ""
-    return UnknownNameError(
-        f"Unknown {what} {given!r}.{hint} Choices: {listing(names, 40)}. {remedy}".strip()
-    )
+    return UnknownNameError(f"Unknown {what} {given!r}.{hint} Choices: {listing(names, 40)}. {remedy}".strip())
 
 
 def check_option(name: str, given: Any, choices: Iterable[str]) -> None:

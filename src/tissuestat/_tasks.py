@@ -12,9 +12,7 @@ from typing import Any, Protocol, TypeAlias, TypeVar
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-Seed: TypeAlias = (
-    int | Sequence[int] | np.random.SeedSequence | np.random.BitGenerator | np.random.Generator | None
-)
+Seed: TypeAlias = int | Sequence[int] | np.random.SeedSequence | np.random.BitGenerator | np.random.Generator | None
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
@@ -23,12 +21,7 @@ class Spread(Protocol):
     """Maps a function over items, on idle workers where there are any, and keeps the order."""
 
     def __call__(
-        self,
-        function: Callable[[_Item], _Result],
-        items: Sequence[_Item],
-        *,
-        share: float = 1,
-        portable: bool = False,
+        self, function: Callable[[_Item], _Result], items: Sequence[_Item], *, share: float = 1, portable: bool = False
     ) -> list[_Result]:
         """`share` is the part of the task's remaining time; `portable` items are worth sending to other machines."""
 
@@ -81,9 +74,7 @@ class Streams:
         try:
             generator = np.random.default_rng(rng)
         except (TypeError, ValueError) as error:
-            raise type(error)(
-                f"`rng` must be a non-negative integer or a numpy Generator, not {rng!r}."
-            ) from error
+            raise type(error)(f"`rng` must be a non-negative integer or a numpy Generator, not {rng!r}.") from error
         return cls(int(rng) if isinstance(rng, numbers.Integral) else int.from_bytes(generator.bytes(16)))
 
     def under(self, *names: Any) -> "Streams":
@@ -93,6 +84,4 @@ class Streams:
     def generator(self, *names: Any) -> np.random.Generator:
         """Start the stream of this name."""
         digest = hashlib.blake2b(ascii(self.under(*names).path).encode(), digest_size=16).digest()
-        return np.random.default_rng(
-            np.random.SeedSequence(self.entropy, spawn_key=(int.from_bytes(digest),))
-        )
+        return np.random.default_rng(np.random.SeedSequence(self.entropy, spawn_key=(int.from_bytes(digest),)))

@@ -31,9 +31,7 @@ def _radii(text: str) -> list[float]:
             return np.round(np.arange(first, last + step * 1e-9, step), 12).tolist()
     except ValueError:
         pass
-    raise argparse.ArgumentTypeError(
-        f"{text!r} is neither numbers, as in 10,20,30, nor FIRST:LAST:STEP, as in 5:100:5"
-    )
+    raise argparse.ArgumentTypeError(f"{text!r} is neither numbers, as in 10,20,30, nor FIRST:LAST:STEP, as in 5:100:5")
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -49,9 +47,7 @@ def _parser() -> argparse.ArgumentParser:
         description="Write an .h5ad, a CSV for each table, and figures. Options are named after the Python arguments.",
         allow_abbrev=False,
     )
-    own.add_argument(
-        "files", nargs="+", type=Path, metavar="FILE", help="exports, folders of them, .h5ad or .zarr"
-    )
+    own.add_argument("files", nargs="+", type=Path, metavar="FILE", help="exports, folders of them, .h5ad or .zarr")
     own.add_argument("--out", type=Path, required=True, metavar="DIR", help="the folder to write to")
     for command in (shown, own):
         command.add_argument("--force", action="store_true", help="overwrite files in DIR")
@@ -68,17 +64,8 @@ def _parser() -> argparse.ArgumentParser:
     several: dict[str, Any] = {"nargs": "+", "action": "extend"}
     add = own.add_argument_group("image tools").add_argument
     add("--tool", choices=TOOLS, metavar="TOOL", help=f"default: kamp; of {', '.join(TOOLS)}", **several)
-    add(
-        "--cluster-key",
-        metavar="COLUMN",
-        help="labels, or several marker columns; default: cell_type",
-        **several,
-    )
-    add(
-        "--library-key",
-        metavar="COLUMN",
-        help="the image of each cell; default: image, if there is that column",
-    )
+    add("--cluster-key", metavar="COLUMN", help="labels, or several marker columns; default: cell_type", **several)
+    add("--library-key", metavar="COLUMN", help="the image of each cell; default: image, if there is that column")
     add("--spatial-key", metavar="KEY", help="the coordinates in obsm")
     add("--groups", metavar="TYPE", help="the types to report", **several)
     add("--pairs", nargs=2, action="append", metavar=("SOURCE", "TARGET"), help="one pair; may be repeated")
@@ -93,9 +80,7 @@ def _parser() -> argparse.ArgumentParser:
 
     add = own.add_argument_group("cohort tools").add_argument
     add("--metadata", type=Path, metavar="FILE", help="a clinical sheet to join")
-    add(
-        "--on", metavar="COLUMN", help="the column to join on; default: the library key, else the subject key"
-    )
+    add("--on", metavar="COLUMN", help="the column to join on; default: the library key, else the subject key")
     add("--subject-key", metavar="COLUMN", help="the subject of each image")
     add("--group-key", metavar="COLUMN", help="run fanova between these groups")
     add("--outcome-key", metavar="COLUMN", help="run association with this outcome")

@@ -37,13 +37,7 @@ def test_every_kind_of_input_gives_the_result_of_the_concatenation(whole, parts,
     spatialdata = pytest.importorskip("spatialdata")
     truth, backed = call(name, whole), [ad.read_h5ad(path, backed="r") for path in paths if path.is_file()]
     collection = ad.experimental.AnnCollection(list(parts.values()))
-    for adata in (
-        parts,
-        paths[::-1],
-        dict(zip(parts, map(str, paths), strict=True)),
-        collection,
-        [*backed, paths[1]],
-    ):
+    for adata in (parts, paths[::-1], dict(zip(parts, map(str, paths), strict=True)), collection, [*backed, paths[1]]):
         plain.assert_same(truth, call(name, adata))
     sdata = spatialdata.SpatialData(tables={"cells": spatialdata.models.TableModel.parse(whole.copy())})
     call(name, sdata, table_key="cells", copy=False, key_added="own")

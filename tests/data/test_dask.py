@@ -14,11 +14,7 @@ distributed = pytest.importorskip("distributed")
 
 @pytest.fixture(scope="module")
 def client(tmp_path_factory):
-    options = {
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
-    }
+    options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
     options |= {
         "worker_dashboard_address": None,
         "local_directory": str(tmp_path_factory.mktemp("dask")),
@@ -68,9 +64,7 @@ def test_a_worker_may_die_midway(client, paths, by):
         deadline = time.monotonic() + 60
         while not killed and time.monotonic() < deadline:
             for worker, keys in client.processing().items():
-                if not killed and any(
-                    ("_run_batch" if by == "image" else "_scan_tile") in str(key) for key in keys
-                ):
+                if not killed and any(("_run_batch" if by == "image" else "_scan_tile") in str(key) for key in keys):
                     os.kill(pids[worker], signal.SIGKILL)
                     killed.append(worker)
 

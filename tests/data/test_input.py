@@ -63,13 +63,7 @@ def test_scanty_images_give_nan_and_one_warning(name):
 def test_labels_of_any_dtype_keep_the_users_order():
     adata = plain.labelled()
     truth, codes = kamp(adata), adata.obs["cell_type"].map({"a": 2, "b": 10, "c": 11})
-    for column in (
-        codes,
-        codes.astype(float),
-        codes.astype("Int64"),
-        codes.astype(str),
-        codes.astype("category"),
-    ):
+    for column in (codes, codes.astype(float), codes.astype("Int64"), codes.astype(str), codes.astype("category")):
         adata.obs["own"] = column
         found = kamp(adata, "own", groups=[2, "10", 11.0])
         assert found["source"].cat.categories.tolist() == ["2", "10", "11"]
@@ -117,11 +111,7 @@ def spoil(name, value):
         (None, {"n_jobs": 0}, "n_jobs"),
         (None, {"key_added": "a/b"}, "slashes"),
         (None, {"radii": np.arange(1, 25_000_000) * 1e-6}, "limit is 200 million. Narrow"),
-        (
-            None,
-            {"window": shapely.box(0, 0, 90, 100)},
-            r"\d+ cell\(s\) of image 'all' lie outside.*such as.*buffer",
-        ),
+        (None, {"window": shapely.box(0, 0, 90, 100)}, r"\d+ cell\(s\) of image 'all' lie outside.*such as.*buffer"),
         (None, {"window": {"other": plain.SQUARE}}, "no polygon for image 'all'"),
         (None, {"window": shapely.Polygon([(0, 0), (100, 100), (100, 0), (0, 100)])}, "make_valid"),
         (spoil("x", np.nan), {}, "2 cell.*NaN or infinite.*cell '3'. Drop them"),

@@ -93,8 +93,7 @@ def test_the_recorded_entropy_repeats_an_unseeded_run():
     adata = plain.labelled()
     first = ts.tl.nn_clustering(adata, "cell_type", n_perms=99, copy=True)
     plain.assert_same(
-        first,
-        ts.tl.nn_clustering(adata, "cell_type", n_perms=99, rng=int(first["params"]["entropy"]), copy=True),
+        first, ts.tl.nn_clustering(adata, "cell_type", n_perms=99, rng=int(first["params"]["entropy"]), copy=True)
     )
 
 

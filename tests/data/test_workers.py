@@ -45,9 +45,7 @@ def test_calls_in_a_forked_pool_after_a_call_in_the_parent():
     adata = plain.labelled(n=5000)
     truth, context = kamp(adata), multiprocessing.get_context("fork")
     with context.Pool(2) as pool:
-        for job in [
-            pool.apply_async(ts.tl.kamp, (adata, "cell_type"), {"copy": True, "rng": 0}) for _ in range(2)
-        ]:
+        for job in [pool.apply_async(ts.tl.kamp, (adata, "cell_type"), {"copy": True, "rng": 0}) for _ in range(2)]:
             plain.assert_same(truth, job.get(60))
 
 
@@ -58,9 +56,7 @@ def test_a_script_without_a_main_guard_on_an_install_with_no_cache(tmp_path):
     for folder in [package, *(path for path in package.rglob("*") if path.is_dir())]:
         (folder / "__pycache__").touch()
     (tmp_path / "script.py").write_text(SCRIPT)
-    blocked = dict.fromkeys(
-        ("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(tmp_path / "script.py" / "cache")
-    )
+    blocked = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(tmp_path / "script.py" / "cache"))
     environment = os.environ | blocked | {"PYTHONPATH": str(package.parent)}
     done = subprocess.run(
         [sys.executable, tmp_path / "script.py"], env=environment, capture_output=True, text=True, check=True
@@ -81,9 +77,7 @@ def test_an_interrupt_stops_the_threads_and_stores_nothing():
     assert threading.active_count() <= before
 
 
-@pytest.mark.parametrize(
-    ("seconds", "visible", "shown"), [(0, True, False), (0.7, True, True), (0.7, False, False)]
-)
+@pytest.mark.parametrize(("seconds", "visible", "shown"), [(0, True, False), (0.7, True, True), (0.7, False, False)])
 def test_the_bar_appears_only_for_long_work(capsys, monkeypatch, seconds, visible, shown):
     monkeypatch.setattr(progress, "_DELAY", 0.1 if seconds else 60)
     workers.Workers(show_progress_bar=visible).map(lambda item, _: time.sleep(item), [seconds], "waiting")
@@ -92,9 +86,4 @@ def test_the_bar_appears_only_for_long_work(capsys, monkeypatch, seconds, visibl
 
 def test_importing_loads_no_plotting_or_modelling_library():
     code = "import sys, tissuestat; print(*sorted({'matplotlib', 'scanpy', 'statsmodels', 'squidpy', 'distributed'} & set(sys.modules)))"
-    assert (
-        subprocess.run(
-            [sys.executable, "-c", code], capture_output=True, text=True, check=True
-        ).stdout.strip()
-        == ""
-    )
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.strip() == ""

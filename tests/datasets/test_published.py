@@ -31,8 +31,7 @@ def server(monkeypatch, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "author"),
-    [("crc_codex", "Schürch"), ("ovarian_vectra", "Steinhart"), ("lung_vectra", "Johnson")],
+    ("name", "author"), [("crc_codex", "Schürch"), ("ovarian_vectra", "Steinhart"), ("lung_vectra", "Johnson")]
 )
 def test_equals_the_published_table(name, author):
     loader = getattr(ts.datasets, name)
@@ -46,9 +45,7 @@ def test_equals_the_published_table(name, author):
     assert author in adata.uns["source"]["credit"]
     assert author in loader.__doc__
     *_, owner, repository, commit, folder, file = adata.uns["source"]["url"].split("/")
-    assert f"| `{owner}/{repository}` | `{commit}` | `{folder}/{file}` |" in shared_path(
-        "README.md"
-    ).read_text("utf-8")
+    assert f"| `{owner}/{repository}` | `{commit}` | `{folder}/{file}` |" in shared_path("README.md").read_text("utf-8")
 
 
 def test_a_read_only_cache_from_the_environment(monkeypatch, tmp_path):

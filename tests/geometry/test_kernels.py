@@ -21,9 +21,7 @@ def test_gaussian_sums_equal_brute_force(bandwidth, n_columns):
     weights, bandwidths = rng.random((3001, n_columns)), bandwidth * rng.uniform(1, 3, 3001)
     floor = 1e-18 / bandwidth**2
     others = kernels(xy, xy, bandwidths) * (1 - np.eye(3001))
-    np.testing.assert_allclose(
-        sums_at_cells(xy, weights, bandwidths), others @ weights, rtol=1e-4, atol=floor
-    )
+    np.testing.assert_allclose(sums_at_cells(xy, weights, bandwidths), others @ weights, rtol=1e-4, atol=floor)
     xs, ys = np.linspace(0, 100, 31), np.linspace(0, 100, 17)
     truth = kernels(np.reshape(np.meshgrid(xs, ys), (2, -1)).T, xy, bandwidths) @ weights
     np.testing.assert_allclose(
@@ -34,9 +32,7 @@ def test_gaussian_sums_equal_brute_force(bandwidth, n_columns):
 @pytest.mark.parametrize("shape", [plain.HOLED, plain.ISLANDS])
 def test_pixels_and_kernel_mass_follow_the_polygon(shape):
     pixels = Pixels(Window(shape), 601, 499)
-    np.testing.assert_array_equal(
-        pixels.inside, shapely.contains_xy(shape, *np.meshgrid(pixels.xs, pixels.ys))
-    )
+    np.testing.assert_array_equal(pixels.inside, shapely.contains_xy(shape, *np.meshgrid(pixels.xs, pixels.ys)))
     assert pixels.coverage.sum() * pixels.sides.prod() == pytest.approx(shape.area, rel=1e-4)
     at, mass = plain.scatter(shape, 30, 1), KernelMass(pixels.window)
     for bandwidths in (np.full(30, 6.0), np.geomspace(2, 200, 30)):

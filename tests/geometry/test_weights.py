@@ -23,8 +23,7 @@ def test_k_equals_brute_force(name, correction):
     xy = adata.obsm["spatial"]
     matrix = plain.weights(xy, shape, correction, RADII[-1])
     truth = [
-        plain.k_function(xy, matrix, *(plain.members(adata, t) for t in pair), shape.area, RADII)
-        for pair in pairs
+        plain.k_function(xy, matrix, *(plain.members(adata, t) for t in pair), shape.area, RADII) for pair in pairs
     ]
     tabulated = correction == "translation" and name != "square"
     found = observed(adata, pairs, radii=RADII, window=shape, correction=correction)
@@ -59,9 +58,7 @@ def test_a_distance_equal_to_the_radius_counts(unit, offset):
 
 def test_many_tiles_and_far_fragments_count_every_pair_once():
     rng = np.random.default_rng(0)
-    xy = np.vstack(
-        [rng.normal(0, 100, (9000, 2)), rng.normal(5e5, 30, (3000, 2)), rng.uniform(0, 5e5, (50, 2))]
-    )
+    xy = np.vstack([rng.normal(0, 100, (9000, 2)), rng.normal(5e5, 30, (3000, 2)), rng.uniform(0, 5e5, (50, 2))])
     adata, radii = plain.cells(xy, rng.choice(["a", "b"], len(xy))), np.geomspace(0.5, 40, 30)
     a, b = (cKDTree(xy[plain.members(adata, name)]) for name in "ab")
     found = observed(adata, [("a", "b")], radii=radii, window="rectangle", correction="none")

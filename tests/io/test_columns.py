@@ -20,26 +20,12 @@ def cells(columns, **options):
 @pytest.mark.parametrize(
     ("software", "x", "y", "image", "intensity", "other"),
     [
-        (
-            "inForm",
-            "Cell X Position",
-            "Cell Y Position",
-            "Sample Name",
-            "Nucleus CD3 Mean",
-            "Nucleus CD3 Max",
-        ),
+        ("inForm", "Cell X Position", "Cell Y Position", "Sample Name", "Nucleus CD3 Mean", "Nucleus CD3 Max"),
         ("QuPath", "Centroid X px", "Centroid Y px", "Image", "Cell: CD3 mean", "Cell: Area"),
         ("MCMICRO", "X_centroid", "Y_centroid", "imageid", "CD3", "MajorAxisLength"),
         ("steinbock", "centroid-1", "centroid-0", "image", "CD3", "eccentricity"),
         ("CODEX", "X:X", "Y:Y", "Region", "CD3:Cyc_2_ch_2", "size:size"),
-        (
-            "CellProfiler",
-            "Location_Center_X",
-            "Location_Center_Y",
-            "ImageNumber",
-            "Intensity_MeanIntensity_A",
-            "B",
-        ),
+        ("CellProfiler", "Location_Center_X", "Location_Center_Y", "ImageNumber", "Intensity_MeanIntensity_A", "B"),
         ("Xenium", "x_centroid", "y_centroid", "image_id", "mean_DAPI", "transcript_counts"),
         ("CosMx", "CenterX_local_px", "CenterY_local_px", "fov", "Mean.CD3", "Max.CD3"),
     ],
@@ -97,9 +83,7 @@ def test_images_numbered_within_samples_are_reported():
 
 def test_the_frame_keeps_its_order_and_is_not_shared():
     types = pd.Categorical(["T", "B"], ["T", "NK", "B"])
-    frame = pd.DataFrame(
-        {"x": [1.0, 2], "y": [3.0, 4], "cell_type": types, "area": [5.0, 6]}, index=["p", "q"]
-    )
+    frame = pd.DataFrame({"x": [1.0, 2], "y": [3.0, 4], "cell_type": types, "area": [5.0, 6]}, index=["p", "q"])
     before = frame.copy()
     adata = ts.io.from_dataframe(frame)
     assert list(adata.obs["cell_type"].cat.categories) == ["T", "NK", "B"]
@@ -111,18 +95,7 @@ def test_the_frame_keeps_its_order_and_is_not_shared():
 
 @pytest.mark.parametrize("form", ["h5ad", "zarr"])
 def test_awkward_columns_survive_storage(tmp_path, form):
-    names = [
-        "Mono/Macro",
-        "Mono_Macro",
-        "a\\b",
-        "_index",
-        "..",
-        ".zattrs",
-        "zarr.json",
-        "Note",
-        "note",
-        "é" * 200,
-    ]
+    names = ["Mono/Macro", "Mono_Macro", "a\\b", "_index", "..", ".zattrs", "zarr.json", "Note", "note", "é" * 200]
     adata = cells(
         {name: [name, None, "other"] for name in names}
         | {

@@ -17,14 +17,9 @@ def test_reads_as_expected(file, tmp_path):
     expected = pd.read_csv(shared_path("exports", "expected.csv"), index_col="file").loc[file]
     adata = ts.io.read_cells(shared_path("exports", file))
     assert adata.n_obs == expected["n_cells"]
-    np.testing.assert_allclose(
-        adata.obsm["spatial"].mean(axis=0), [expected["mean_x"], expected["mean_y"]], atol=1e-6
-    )
+    np.testing.assert_allclose(adata.obsm["spatial"].mean(axis=0), [expected["mean_x"], expected["mean_y"]], atol=1e-6)
     found = adata.uns["read_cells"]
-    assert [found["x"].replace(",", ""), found["y"].replace(",", "")] == [
-        expected["x_from"],
-        expected["y_from"],
-    ]
+    assert [found["x"].replace(",", ""), found["y"].replace(",", "")] == [expected["x_from"], expected["y_from"]]
     assert found["software"].lower() == file.split("/")[0]
     assert adata.obs["image"].nunique() == 1
     adata.write_h5ad(tmp_path / "cells.h5ad")

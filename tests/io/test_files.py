@@ -59,9 +59,7 @@ def test_files_with_different_columns(write):
 
 
 def test_units_are_not_mixed_or_scaled_twice_silently(write):
-    metric, pixels = (
-        write(f"{unit}.csv", f"Centroid X {unit},Centroid Y {unit}\n2,4\n") for unit in ("um", "px")
-    )
+    metric, pixels = (write(f"{unit}.csv", f"Centroid X {unit},Centroid Y {unit}\n2,4\n") for unit in ("um", "px"))
     with pytest.raises(ValueError, match="is in pixels"):
         ts.io.read_cells([metric, pixels])
     assert ts.io.read_cells(pixels, pixel_size=0.5).obsm["spatial"].tolist() == [[1, 2]]
@@ -134,9 +132,7 @@ def test_each_sheet_is_an_image(workbook):
 
 
 def test_a_workbook_reads_as_it_is_shown(workbook):
-    path = workbook(
-        cells=[["image", "x", "y", "CD3", "area"], [7, 1, 2, True, "#N/A"], [7, 3, 4, False, 2.5]]
-    )
+    path = workbook(cells=[["image", "x", "y", "CD3", "area"], [7, 1, 2, True, "#N/A"], [7, 3, 4, False, 2.5]])
     book = openpyxl.load_workbook(path)
     book["cells"]["A2"].number_format = "000"
     book.save(path)

@@ -11,9 +11,7 @@ import tissuestat as ts
 
 
 def cells(ids, **columns):
-    return ad.AnnData(
-        obs=pd.DataFrame({"patient": ids, **columns}, index=[f"c{row}" for row in range(len(ids))])
-    )
+    return ad.AnnData(obs=pd.DataFrame({"patient": ids, **columns}, index=[f"c{row}" for row in range(len(ids))]))
 
 
 SPELLINGS = [[7, 8], [7.0, 8.0], ["7", " 8"], ["7.0", "8.0"], pd.Categorical([7, 8], [9, 8, 7])]
@@ -40,9 +38,7 @@ def test_leading_zeros_match_only_without_a_rival():
 
 
 def test_a_sheet_as_people_save_it(tmp_path):
-    text = (
-        "Clinical data\n\nPatient ID;Größe;Dead;Event;Stage T/N\n007;1,8;TRUE;1;II\n;;;;\n7;#N/A;FALSE;0;I\n"
-    )
+    text = "Clinical data\n\nPatient ID;Größe;Dead;Event;Stage T/N\n007;1,8;TRUE;1;II\n;;;;\n7;#N/A;FALSE;0;I\n"
     (tmp_path / "clinic.csv").write_text(text, encoding="utf-16")
     adata = cells(["7", "007", "7"])
     ts.io.add_metadata(adata, tmp_path / "clinic.csv", on=("patient", "patient_id"))
@@ -56,9 +52,7 @@ def test_the_sheet_with_the_ids_is_found(tmp_path):
     with pd.ExcelWriter(path) as book:
         pd.DataFrame({"note": ["draft"]}).to_excel(book, sheet_name="about")
         pd.DataFrame({"patient": [7], "age": [50]}).to_excel(book, sheet_name="first", index=False)
-        pd.DataFrame({"patient": [7], "id": [7], "bmi": [21.5]}).to_excel(
-            book, sheet_name="second", index=False
-        )
+        pd.DataFrame({"patient": [7], "id": [7], "bmi": [21.5]}).to_excel(book, sheet_name="second", index=False)
     with pytest.raises(ValueError, match=r"'first', 'second'.*sheet="):
         ts.io.add_metadata(adata, path, on="patient")
     ts.io.add_metadata(adata, path, on=("patient", "id"))

@@ -96,11 +96,7 @@ def test_reads_the_same(read, form):
 def test_a_header_in_another_case(read, case):
     adata = read(f"{case(HEADER)}\n{BODY}".replace(",", "\t"))
     assert adata.obsm["spatial"][0].tolist() == [1234.5, 20.25]
-    assert (adata.obs["image"].iloc[0], adata.obs["cell_type"].iloc[0], adata.X[0, 0]) == (
-        "007",
-        "T cell",
-        0.5,
-    )
+    assert (adata.obs["image"].iloc[0], adata.obs["cell_type"].iloc[0], adata.X[0, 0]) == ("007", "T cell", 0.5)
 
 
 @pytest.mark.parametrize(
@@ -166,9 +162,7 @@ def test_accents_are_composed_and_lookalikes_reported(read):
         assert read("x,y,type\n1,2,tumor\n3,4,TUMOR\n5,6,tumor.\n").obs["cell_type"].nunique() == 3
 
 
-@pytest.mark.parametrize(
-    "odd", [["0.5", "high", "2"], ["(0.5)", "(1.5)", "2"], ["0.5 au", "1.5 au", "2.5 au"]]
-)
+@pytest.mark.parametrize("odd", [["0.5", "high", "2"], ["(0.5)", "(1.5)", "2"], ["0.5 au", "1.5 au", "2.5 au"]])
 def test_numbers_kept_as_text_are_reported(read, odd):
     with pytest.warns(ts.TissuestatWarning, match="kept as text: in 'CD3'"):
         adata = read("x,y,CD3\n" + "".join(f"1,2,{value}\n" for value in odd))
@@ -218,9 +212,7 @@ def test_an_endless_line_is_refused(read):
 
 
 @given(
-    cells=st.lists(
-        st.tuples(st.floats(-1e7, 1e7), st.floats(-1e7, 1e7), st.text('019.,;"E ', max_size=5)), max_size=8
-    ),
+    cells=st.lists(st.tuples(st.floats(-1e7, 1e7), st.floats(-1e7, 1e7), st.text('019.,;"E ', max_size=5)), max_size=8),
     style=st.sampled_from([(",", "."), (";", ","), ("\t", ","), (";", "."), (",", ",")]),
     encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16"]),
 )

@@ -69,9 +69,7 @@ def test_cells_are_coloured_by_name_over_grey(adata):
     ax = ts.pl.cells(adata, "cell_type", groups=[TYPES[1]], library_key="image", libraries=[2])
     own = adata[adata.obs["image"] == 2]
     grey, coloured = ax.collections
-    np.testing.assert_array_equal(
-        coloured.get_offsets(), own.obsm["spatial"][own.obs["cell_type"] == TYPES[1]]
-    )
+    np.testing.assert_array_equal(coloured.get_offsets(), own.obsm["spatial"][own.obs["cell_type"] == TYPES[1]])
     assert len(grey.get_offsets()) + len(coloured.get_offsets()) == own.n_obs
     assert (to_hex(coloured.get_facecolor()[0]), legend(ax), len(ax.lines)) == ("#aa0000", [r"_\$x\$"], 1)
 
@@ -96,10 +94,7 @@ def test_quadrats_carry_their_differences(adata):
 def test_an_envelope_marks_the_radii_outside_it():
     adata = ts.datasets.simulate_tissue(1500, clustered=True, rng=0)
     ts.tl.envelope_test(adata, "cell_type", groups=["immune"], radii=[1, 2, 60, 90], n_perms=99, rng=0)
-    assert lines(ts.pl.envelope_test(adata, "cell_type_envelope_test"))["outside"].get_xdata().tolist() == [
-        60,
-        90,
-    ]
+    assert lines(ts.pl.envelope_test(adata, "cell_type_envelope_test"))["outside"].get_xdata().tolist() == [60, 90]
 
 
 def test_maps_lie_where_their_cells_do():
@@ -111,11 +106,7 @@ def test_maps_lie_where_their_cells_do():
     row, column = np.unravel_index(ax.images[0].get_array().argmax(), (32, 32))
     assert left + (right - left) * column / 32 > 120
     assert top + (bottom - top) * row / 32 < 40
-    assert (len(ax.collections), len(ax.lines), ax.images[0].colorbar.ax.get_ylabel()) == (
-        2,
-        1,
-        "log relative risk",
-    )
+    assert (len(ax.collections), len(ax.lines), ax.images[0].colorbar.ax.get_ylabel()) == (2, 1, "log relative risk")
 
 
 def test_cohort_plots_show_their_tables(adata):

@@ -31,9 +31,7 @@ def test_equals_the_definition(seed, alternative, decimals):
     if alternative != "greater":
         np.testing.assert_array_equal(band.lower[:-1], curves[:, measure > 0.3].min(axis=1))
     if decimals:
-        assert ((curves[:, 0] < band.lower[:-1]) | (curves[:, 0] > band.upper[:-1])).any() == (
-            band.pvalue <= 0.3
-        )
+        assert ((curves[:, 0] < band.lower[:-1]) | (curves[:, 0] > band.upper[:-1])).any() == (band.pvalue <= 0.3)
 
 
 def test_curves_that_differ_by_rounding_are_tied():

@@ -35,18 +35,14 @@ def test_features_are_the_aggregate_made_wide():
     adata, table = made_up(n_pairs=2)
     wide = ts.get.features(adata, table, subject_key="patient", radii=[2, 4], obs_keys=["time"])
     assert wide.columns.tolist() == ["a|0|2", "a|0|4", "a|1|2", "a|1|4", "time"]
-    np.testing.assert_array_equal(
-        wide["a|1|2"], aggregate(adata, table).query("target == '1' and r == 2")["value"]
-    )
+    np.testing.assert_array_equal(wide["a|1|2"], aggregate(adata, table).query("target == '1' and r == 2")["value"])
     assert wide["time"].to_dict() == adata.obs.groupby("patient")["time"].first().to_dict()
 
 
 def test_a_bare_table_without_radii_or_counts_serves():
     adata, table = made_up(n_radii=1)
     bare = table[["library", "source", "target", "excess"]]
-    assert aggregate(adata, bare, method="mean").equals(
-        aggregate(adata, table, method="mean").drop(columns="r")
-    )
+    assert aggregate(adata, bare, method="mean").equals(aggregate(adata, table, method="mean").drop(columns="r"))
     for options, remedy in (({"method": "mean", "min_cells": 10}, "min_cells=0"), ({}, "plain 'mean'")):
         with pytest.raises(ValueError, match=remedy):
             aggregate(adata, bare, **options)

@@ -34,19 +34,11 @@ SPATSTAT = pytest.mark.xfail(
 def published(model):
     rows = reference("association").query("model == @model")
     adata, pair = cohort(rows["dataset"].iloc[0]), rows[["source", "target"]].iloc[0].tolist()
-    options = {
-        "pairs": [pair],
-        "library_key": "image",
-        "radii": rows["r"].unique(),
-        "correction": "isotropic",
-    }
+    options = {"pairs": [pair], "library_key": "image", "radii": rows["r"].unique(), "correction": "isotropic"}
     with warnings.catch_warnings(action="ignore", category=ts.TissuestatWarning):
         curves = ts.tl.k_function(adata, "cell_type", copy=True, **options)
     return {
-        name: (
-            association(adata, curves, value="observed", min_cells=5, aggregation=name, **MODELS[model]),
-            truth,
-        )
+        name: (association(adata, curves, value="observed", min_cells=5, aggregation=name, **MODELS[model]), truth)
         for name, truth in rows.groupby("aggregation")
     }
 
@@ -55,10 +47,7 @@ def published(model):
 @pytest.mark.parametrize("aggregation", MEANS)
 def test_fits_match_r(model, aggregation):
     result, truth = published(model)[aggregation]
-    assert (result["params"]["model"], result["table"]["n_subjects"].item()) == (
-        model,
-        truth["n_subjects"].iloc[0],
-    )
+    assert (result["params"]["model"], result["table"]["n_subjects"].item()) == (model, truth["n_subjects"].iloc[0])
     np.testing.assert_allclose(result["by_radius"]["pvalue"], truth["pvalue"], atol=0.005, rtol=0)
     np.testing.assert_allclose(result["by_radius"]["se"], truth["se"], rtol=0.01)
     assert cauchy_combination(truth["pvalue"].to_numpy()) == pytest.approx(truth["omnibus_pvalue"].iloc[0])
@@ -93,28 +82,20 @@ def test_categorical_covariates_effect_sizes_and_bootstrap():
 
 @pytest.mark.parametrize("aggregation", ["mean", "diggle", "baddeley", "landau", "ensemble", "combo"])
 @pytest.mark.parametrize(
-    "options",
-    [SURVIVAL, {"outcome_key": "group"}, {"outcome_key": "score"}],
-    ids=["cox", "logistic", "linear"],
+    "options", [SURVIVAL, {"outcome_key": "group"}, {"outcome_key": "score"}], ids=["cox", "logistic", "linear"]
 )
 def test_level(aggregation, options):
     adata, table = made_up(150, n_pairs=500, n_radii=3)
-    plain.assert_level(
-        association(adata, table, aggregation=aggregation, n_ensemble=20, **options)["table"]["pvalue"]
-    )
+    plain.assert_level(association(adata, table, aggregation=aggregation, n_ensemble=20, **options)["table"]["pvalue"])
 
 
 @pytest.mark.parametrize("aggregation", ["ensemble", "combo", "resample"])
 @pytest.mark.filterwarnings("ignore:aggregation='resample'")
 def test_an_ensemble_of_identical_images_is_the_plain_test(aggregation):
     adata, table = made_up(40, n_radii=12)
-    table["excess"] = (
-        table.merge(adata.obs, on="library").groupby(["patient", "r"])["excess"].transform("mean")
-    )
+    table["excess"] = table.merge(adata.obs, on="library").groupby(["patient", "r"])["excess"].transform("mean")
     once = association(adata, table, aggregation="mean", **SURVIVAL)["by_radius"]["pvalue"]
-    many = association(adata, table, aggregation=aggregation, n_ensemble=60, **SURVIVAL)["by_radius"][
-        "pvalue"
-    ]
+    many = association(adata, table, aggregation=aggregation, n_ensemble=60, **SURVIVAL)["by_radius"]["pvalue"]
     np.testing.assert_allclose(many, np.where(once > 0.5, np.floor(10 * once) / 10, once), rtol=1e-6)
 
 
@@ -141,11 +122,7 @@ def test_outcomes_as_sheets_hold_them():
     )
     text, flag, flipped = (
         association(adata, table, **own)
-        for own in (
-            {"outcome_key": "group"},
-            {"outcome_key": "flag"},
-            {"outcome_key": "group", "reference": "y"},
-        )
+        for own in ({"outcome_key": "group"}, {"outcome_key": "flag"}, {"outcome_key": "group", "reference": "y"})
     )
     assert (text["params"]["reference"], flipped["params"]["reference"]) == ("x", "y")
     np.testing.assert_allclose(text["by_radius"]["coef"], flag["by_radius"]["coef"])
@@ -165,9 +142,7 @@ def test_subjects_with_a_missing_value_are_dropped_and_counted():
         dropped = association(adata, table, covariates="age", **SURVIVAL)
     rest = adata[~adata.obs["patient"].isin(["P3", "P5"])]
     assert dropped["by_radius"].equals(
-        association(rest, table[table["library"].isin(rest.obs["library"])], covariates="age", **SURVIVAL)[
-            "by_radius"
-        ]
+        association(rest, table[table["library"].isin(rest.obs["library"])], covariates="age", **SURVIVAL)["by_radius"]
     )
 
 

@@ -46,10 +46,7 @@ def test_regions_and_zero_counts_enter_the_model():
     assert (counts["n"] == 0).any()
     np.testing.assert_array_equal(result["counts"]["count"], counts["n"])
     truth = smf.glm(
-        "n ~ cell_type + region + group",
-        counts,
-        family=sm.families.Poisson(),
-        offset=np.full(len(counts), np.log(5e5)),
+        "n ~ cell_type + region + group", counts, family=sm.families.Poisson(), offset=np.full(len(counts), np.log(5e5))
     ).fit()
     np.testing.assert_allclose(result["table"]["coef"], truth.params, rtol=1e-6)
     unstructured = count_model(adata, correlation="unstructured", **options)["table"]
@@ -70,8 +67,6 @@ def test_level():
 
 def test_a_level_with_no_cells_is_nan():
     adata = ts.datasets.simulate_cohort(10, n_images=1, n_cells=100, rng=0)
-    adata.obs.loc[(adata.obs["group"] == "responder") & (adata.obs["cell_type"] == "tumor"), "cell_type"] = (
-        "stroma"
-    )
+    adata.obs.loc[(adata.obs["group"] == "responder") & (adata.obs["cell_type"] == "tumor"), "cell_type"] = "stroma"
     with pytest.warns(ts.TissuestatWarning, match="did not converge"):
         assert count_model(adata, groups=["tumor"], covariates=["group"])["table"]["pvalue"].isna().all()

@@ -16,10 +16,7 @@ def trending(n_images):
     xy = np.random.default_rng(0).random((n_images * 160, 2))
     xy[:, 0] = np.sqrt(0.25 + 2 * xy[:, 0]) - 0.5
     return plain.cells(
-        100 * xy,
-        ["a", "b"] * (n_images * 80),
-        image=np.repeat(range(n_images), 160),
-        trend=0.008 * (0.5 + xy[:, 0]),
+        100 * xy, ["a", "b"] * (n_images * 80), image=np.repeat(range(n_images), 160), trend=0.008 * (0.5 + xy[:, 0])
     )
 
 
@@ -36,19 +33,10 @@ def trending(n_images):
 def test_level(statistic, null):
     adata = plain.null_images(240, 150, {"a": 0.3, "b": 0.3})
     pairs = [("a", "*" if statistic == "J_difference" else "b")]
-    options = {
-        "statistic": statistic,
-        "null": null,
-        "pairs": pairs,
-        "radii": [2, 3, 4, 5],
-        "n_perms": 19,
-        "alpha": 0.2,
-    }
+    options = {"statistic": statistic, "null": null, "pairs": pairs, "radii": [2, 3, 4, 5], "n_perms": 19, "alpha": 0.2}
     options |= {"shift_radius": 5} if null == "shift" else {}
     # A hull is a window that the hole is no part of, which only shuffled labels allow for.
-    result = envelope(
-        adata, library_key="image", window="hull" if null == "labels" else plain.HOLED, **options
-    )
+    result = envelope(adata, library_key="image", window="hull" if null == "labels" else plain.HOLED, **options)
     plain.assert_level(result["table"]["pvalue"], 0.2)
 
 
@@ -92,20 +80,14 @@ def test_the_curve_leaves_the_band_exactly_when_the_test_rejects():
     result = envelope(adata, library_key="image", groups=["a"], n_perms=199, alpha=0.3)
     curves = result["by_radius"]
     outside = (
-        ((curves["observed"] < curves["lower"]) | (curves["observed"] > curves["upper"]))
-        .to_numpy()
-        .reshape(100, -1)
+        ((curves["observed"] < curves["lower"]) | (curves["observed"] > curves["upper"])).to_numpy().reshape(100, -1)
     )
     np.testing.assert_array_equal(outside.any(axis=1), result["table"]["pvalue"] <= 0.3)
 
 
 @pytest.mark.parametrize(
     ("statistic", "tool", "options"),
-    [
-        ("K", ts.tl.k_function, {}),
-        ("g", ts.tl.pair_correlation, {}),
-        ("G", ts.tl.distance_function, {"mode": "G"}),
-    ],
+    [("K", ts.tl.k_function, {}), ("g", ts.tl.pair_correlation, {}), ("G", ts.tl.distance_function, {"mode": "G"})],
 )
 def test_curves_are_those_of_the_summary_tools(statistic, tool, options):
     adata = plain.labelled(n=300)
@@ -121,9 +103,7 @@ def test_j_difference_is_against_all_cells():
     adata = plain.labelled(n=300)
     adata.obs["all"] = "all"
     own, whole = (
-        ts.tl.distance_function(adata, key, mode="J", pairs=[(name, "*")], radii=[2, 4], copy=True)["table"][
-            "observed"
-        ]
+        ts.tl.distance_function(adata, key, mode="J", pairs=[(name, "*")], radii=[2, 4], copy=True)["table"]["observed"]
         for key, name in (("cell_type", "a"), ("all", "all"))
     )
     curves = envelope(adata, statistic="J_difference", groups=["a"], radii=[2, 4], n_perms=19)["by_radius"]

@@ -18,9 +18,7 @@ METHODS = ["univariate", "multivariate", "graphical"]
 
 
 def fanova(adata, table, **options):
-    return ts.tl.fanova(
-        adata, table, copy=True, **{"group_key": "group", "subject_key": "patient", "rng": 0} | options
-    )
+    return ts.tl.fanova(adata, table, copy=True, **{"group_key": "group", "subject_key": "patient", "rng": 0} | options)
 
 
 @pytest.fixture(scope="module")
@@ -35,9 +33,7 @@ def test_matches_spaceanova(published):
         table = fanova(*published, method=method)["table"].merge(reference("fanova"), on=["source", "target"])
         assert len(table) == 4
         np.testing.assert_allclose(table["pvalue_asymptotic"], table[f"p_{method}"], rtol=1e-5)
-        np.testing.assert_array_equal(
-            table[["n_subjects_x", "n_libraries"]], table[["n_subjects_y", "n_images"]]
-        )
+        np.testing.assert_array_equal(table[["n_subjects_x", "n_libraries"]], table[["n_subjects_y", "n_images"]])
 
 
 @pytest.mark.parametrize("test", ["means", "variances"])
@@ -53,9 +49,7 @@ def test_pointwise_f_and_adjusted_means_are_those_of_the_linear_model():
     obs, means = by_patient(adata, table)
     result = fanova(adata, table, group_key="stage", covariates=["age", "group"], n_perms=99)
     for r, found in zip(means, result["by_radius"]["statistic"], strict=True):
-        full, reduced = (
-            smf.ols(f"y ~ age + group{more}", obs.assign(y=means[r])).fit() for more in (" + stage", "")
-        )
+        full, reduced = (smf.ols(f"y ~ age + group{more}", obs.assign(y=means[r])).fit() for more in (" + stage", ""))
         assert found == pytest.approx(full.compare_f_test(reduced)[0])
     last = result["by_group"].query("r == 4")["observed"].to_numpy()
     np.testing.assert_allclose(last[1:] - last[0], full.params.filter(like="stage"))
@@ -72,10 +66,7 @@ def test_multivariate_pvalue_follows_the_enumeration_of_groupings():
         return (((means - images.mean()) ** 2).sum() / within).mean() * (len(images) - 8)
 
     null = np.array([statistic(own) for own in combinations(merged["patient"].unique(), 4)])
-    row, observed = (
-        fanova(adata, table, method="multivariate")["table"].iloc[0],
-        statistic(["P0", "P2", "P4", "P6"]),
-    )
+    row, observed = (fanova(adata, table, method="multivariate")["table"].iloc[0], statistic(["P0", "P2", "P4", "P6"]))
     assert row.statistic == pytest.approx(observed)
     assert row.pvalue == pytest.approx((null >= observed - 1e-9).mean(), abs=0.02)
 
@@ -92,9 +83,7 @@ def test_level(method, case):
     if case == "confounded":
         adata.obs["age"] += 10 * (adata.obs["group"] == "y")
         table["excess"] += 0.3 * table["library"].map(adata.obs.set_index("library")["age"])
-    plain.assert_level(
-        fanova(adata, table, method=method, n_perms=199, **options.get(case, {}))["table"]["pvalue"]
-    )
+    plain.assert_level(fanova(adata, table, method=method, n_perms=199, **options.get(case, {}))["table"]["pvalue"])
 
 
 @pytest.mark.parametrize("method", ["univariate", "multivariate"])
@@ -139,12 +128,9 @@ def test_holes_in_one_group_fool_csr_but_not_shuffled_labels():
 def test_duplicated_images_units_and_row_order_change_nothing(seed, scale):
     adata, table = made_up(rng=seed)
     obs = pd.concat([adata.obs, adata.obs.assign(library=adata.obs["library"] + "b")], ignore_index=True)
-    doubled = pd.concat([table, table.assign(library=table["library"] + "b")]).sample(
-        frac=1, random_state=seed
-    )
+    doubled = pd.concat([table, table.assign(library=table["library"] + "b")]).sample(frac=1, random_state=seed)
     after = fanova(
-        ad.AnnData(obs=obs.set_axis(obs.index.astype(str))),
-        doubled.assign(excess=scale * (doubled["excess"] + 5)),
+        ad.AnnData(obs=obs.set_axis(obs.index.astype(str))), doubled.assign(excess=scale * (doubled["excess"] + 5))
     )
     assert after["table"]["pvalue"].item() == pytest.approx(fanova(adata, table)["table"]["pvalue"].item())
 
@@ -155,9 +141,7 @@ def test_a_group_leaves_its_band_exactly_when_the_test_rejects(group_key):
     result = fanova(adata, table, method="graphical", group_key=group_key, n_perms=499, alpha=0.3)
     curves = result["by_radius"]
     outside = (curves["observed"] < curves["lower"] - 1e-12) | (curves["observed"] > curves["upper"] + 1e-12)
-    np.testing.assert_array_equal(
-        outside.to_numpy().reshape(60, -1).any(axis=1), result["table"]["pvalue"] <= 0.3
-    )
+    np.testing.assert_array_equal(outside.to_numpy().reshape(60, -1).any(axis=1), result["table"]["pvalue"] <= 0.3)
     assert (curves["lower"] < curves["expected"]).all()
 
 
@@ -168,9 +152,7 @@ def test_untestable_pairs_are_nan_with_their_reasons(method):
     table.loc[(table["target"] == "0") & in_y, "n_target"] = 9
     table.loc[table["target"] == "1", "excess"] = 0.1
     table.loc[table["target"] == "2", "excess"] = np.nan
-    with pytest.warns(
-        ts.TissuestatWarning, match="3 of 4 pairs.*too few subjects.*no radius varies"
-    ) as caught:
+    with pytest.warns(ts.TissuestatWarning, match="3 of 4 pairs.*too few subjects.*no radius varies") as caught:
         found = fanova(adata, table, method=method, n_perms=99)["table"]
     assert len(caught) == 1
     assert found["pvalue"].isna().tolist() == [True, True, True, False]
@@ -188,13 +170,9 @@ def test_mixed_model_matches_statsmodels_and_a_t_test_of_balanced_subjects():
     np.testing.assert_allclose(found["coef"], truth.fe_params.iloc[1:], rtol=1e-3)
     np.testing.assert_allclose(found["se"], truth.bse_fe.iloc[1:], rtol=0.02)
     for size in (1, 2):
-        kept = (
-            images[images.groupby("patient")["age"].transform("size") >= size].groupby("patient").head(size)
-        )
+        kept = images[images.groupby("patient")["age"].transform("size") >= size].groupby("patient").head(size)
         means = kept.groupby(["group", "patient"])["excess"].mean()
-        pvalue = ts.tl.mixed_model(adata, table[table["library"].isin(kept["library"])], **options)["table"][
-            "pvalue"
-        ]
+        pvalue = ts.tl.mixed_model(adata, table[table["library"].isin(kept["library"])], **options)["table"]["pvalue"]
         assert pvalue.item() == pytest.approx(stats.ttest_ind(means["x"], means["y"]).pvalue, rel=1e-3)
 
 

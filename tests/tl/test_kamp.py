@@ -70,9 +70,7 @@ def test_pvalues_follow_their_formulas():
     adata = plain.labelled(n=200)
     xy, n = adata.obsm["spatial"], plain.members(adata, "a").sum()
     options = {"pairs": [("a", "a")], "radii": [9], "window": plain.SQUARE}
-    upper, lower, both = (
-        kamp(adata, alternative=tail, **options).iloc[0] for tail in ("greater", "less", "two-sided")
-    )
+    upper, lower, both = (kamp(adata, alternative=tail, **options).iloc[0] for tail in ("greater", "less", "two-sided"))
     matrix = plain.weights(xy, plain.SQUARE, "translation", 9)
     step = 1e4 / (n * (n - 1)) * 2 * (matrix**2).sum() / matrix.sum()
     law = stats.gamma(upper.expected**2 / upper.variance, scale=upper.variance / upper.expected)
@@ -120,12 +118,7 @@ def test_more_types_than_one_pass_holds():
     np.testing.assert_allclose(plain.rows(many, *pair[0])[["observed", "z"]], one[["observed", "z"]])
 
 
-@given(
-    st.integers(0, 99),
-    st.floats(0.01, 100),
-    st.floats(-1e4, 1e4),
-    st.sampled_from(["translation", "isotropic"]),
-)
+@given(st.integers(0, 99), st.floats(0.01, 100), st.floats(-1e4, 1e4), st.sampled_from(["translation", "isotropic"]))
 def test_z_ignores_origin_unit_and_cell_order(seed, scale, shift, correction):
     adata, radii = plain.labelled(n=80, rng=seed), np.array([7, 19])
     moved = adata[np.random.default_rng(seed).permutation(80)].copy()

@@ -39,9 +39,7 @@ def test_clustering_draws_follow_the_enumeration(size):
     xy[7] = xy[1]
     adata = plain.cells(xy, ["a"] * size + ["b"] * (11 - size))
     result = ts.tl.nn_clustering(adata, "cell_type", groups=["a"], n_perms=20_000, rng=0, copy=True)
-    assert result["table"]["observed"].item() == pytest.approx(
-        mean_distance(xy, range(size), range(size), True)
-    )
+    assert result["table"]["observed"].item() == pytest.approx(mean_distance(xy, range(size), range(size), True))
     assert_follows(result, [mean_distance(xy, own, own, True) for own in combinations(range(11), size)])
 
 
@@ -51,11 +49,7 @@ def test_dependence_draws_follow_the_enumeration(n_both, n_only):
     xy, places = plain.scatter(plain.ISLANDS, 12, 1), np.arange(12)
     adata = plain.cells(xy, a=places < 4, b=(places >= 4 - n_both) & (places < 4 + n_only))
     options = {"pairs": [("a", "b")], "alternative": "less", "n_perms": 20_000, "rng": 0, "copy": True}
-    draws = [
-        (*both, *only)
-        for both in combinations(range(4), n_both)
-        for only in combinations(range(4, 12), n_only)
-    ]
+    draws = [(*both, *only) for both in combinations(range(4), n_both) for only in combinations(range(4, 12), n_only)]
     assert_follows(
         ts.tl.nn_dependence(adata, ["a", "b"], **options), [mean_distance(xy, range(4), own) for own in draws]
     )
@@ -81,8 +75,7 @@ def test_observed_distances_equal_brute_force(seed, squeeze, on_lattice):
     a, b = (np.flatnonzero(plain.members(adata, name)) for name in "ab")
     options = {"groups": ["a", "b"], "library_key": "image", "n_perms": 1, "copy": True}
     own, across = (
-        tool(adata, "cell_type", **options)["table"]["observed"]
-        for tool in (ts.tl.nn_clustering, ts.tl.nn_dependence)
+        tool(adata, "cell_type", **options)["table"]["observed"] for tool in (ts.tl.nn_clustering, ts.tl.nn_dependence)
     )
     np.testing.assert_allclose(own, [mean_distance(xy, a, a, True), mean_distance(xy, b, b, True)])
     np.testing.assert_allclose(across, [mean_distance(xy, a, b), mean_distance(xy, b, a)])
@@ -93,9 +86,7 @@ def test_matches_spacer(index):
     row = reference("nearest_neighbors").iloc[index]
     adata = cohort("halo_markers", row["image"])
     aid, damage = adata.obs["AID"] == 1, adata.obs["gH2AX"] == 1
-    adata.obs = adata.obs.assign(
-        **{"double": aid & damage, "AID only": aid & ~damage, "gH2AX only": damage & ~aid}
-    )
+    adata.obs = adata.obs.assign(**{"double": aid & damage, "AID only": aid & ~damage, "gH2AX only": damage & ~aid})
     tool, options = {
         "clustering": (ts.tl.nn_clustering, {}),
         "segregation": (ts.tl.nn_dependence, {"alternative": "greater"}),
@@ -125,9 +116,7 @@ def test_matches_spacer(index):
 )
 def test_pvalues_are_uniform_on_tissue_with_holes(tool, options):
     adata = plain.null_images(600, 250, {"a": 0.15, "b": 0.25})
-    pvalues = tool(adata, "cell_type", library_key="image", n_perms=199, rng=0, copy=True, **options)[
-        "table"
-    ]["pvalue"]
+    pvalues = tool(adata, "cell_type", library_key="image", n_perms=199, rng=0, copy=True, **options)["table"]["pvalue"]
     plain.assert_level(pvalues)
     assert stats.kstest(pvalues, "uniform").pvalue > 0.002
     assert pvalues.min() >= 1 / 200
@@ -136,39 +125,27 @@ def test_pvalues_are_uniform_on_tissue_with_holes(tool, options):
 def test_equality_with_equally_common_types_follows_fishers_test():
     xy = np.array([[0, k] for k in range(9)] + [[5, 3]] + [[10, k] for k in range(10)])
     adata = plain.cells(xy, ["a"] * 8 + ["b"] * 2 + ["a"] * 2 + ["b"] * 8)
-    result = ts.tl.distribution_equality(
-        adata, "cell_type", quadrats=(2, 1), n_perms=50_000, rng=0, copy=True
-    )
+    result = ts.tl.distribution_equality(adata, "cell_type", quadrats=(2, 1), n_perms=50_000, rng=0, copy=True)
     table = result["table"]
     assert table["observed"].isna().all()
-    np.testing.assert_allclose(
-        table["ratio"], stats.chi2_contingency([[8, 2], [2, 8]], False).statistic * 19 / 20
-    )
-    assert (
-        table["pvalue"].tolist()
-        == [pytest.approx(stats.fisher_exact([[8, 2], [2, 8]]).pvalue, abs=0.003)] * 2
-    )
+    np.testing.assert_allclose(table["ratio"], stats.chi2_contingency([[8, 2], [2, 8]], False).statistic * 19 / 20)
+    assert table["pvalue"].tolist() == [pytest.approx(stats.fisher_exact([[8, 2], [2, 8]]).pvalue, abs=0.003)] * 2
     assert result["quadrats"]["observed"].tolist() == [6, -6, -6, 6]
 
 
 def test_equality_against_any_cell_is_against_the_rest():
     adata = plain.labelled(types="aab")
     rest, other = (
-        ts.tl.distribution_equality(adata, "cell_type", pairs=[("b", target)], copy=True)
-        for target in ("*", "a")
+        ts.tl.distribution_equality(adata, "cell_type", pairs=[("b", target)], copy=True) for target in ("*", "a")
     )
     np.testing.assert_allclose(rest["table"]["observed"], other["table"]["observed"])
-    np.testing.assert_allclose(
-        rest["quadrats"][["observed", "expected"]], other["quadrats"][["observed", "expected"]]
-    )
+    np.testing.assert_allclose(rest["quadrats"][["observed", "expected"]], other["quadrats"][["observed", "expected"]])
 
 
 def test_nothing_to_draw_gives_a_pvalue_of_one():
     adata = plain.labelled(types="ab")
     assert (ts.tl.nn_dependence(adata, "cell_type", copy=True)["table"]["pvalue"] == 1).all()
-    assert (
-        ts.tl.nn_clustering(plain.labelled(types="a"), "cell_type", copy=True)["table"]["pvalue"] == 1
-    ).all()
+    assert (ts.tl.nn_clustering(plain.labelled(types="a"), "cell_type", copy=True)["table"]["pvalue"] == 1).all()
 
 
 @pytest.mark.parametrize(

@@ -25,9 +25,7 @@ def core():
     adata = cohort("ovarian_vectra", "[1,3,F]")
     xy = adata.obsm["spatial"]
     counts = adata.obs.groupby("cell_type")["cell_type"].transform("size")
-    adata.obs["trend"] = (
-        counts / np.ptp(xy, axis=0).prod() * (0.5 + (xy[:, 0] - xy[:, 0].min()) / np.ptp(xy[:, 0]))
-    )
+    adata.obs["trend"] = counts / np.ptp(xy, axis=0).prod() * (0.5 + (xy[:, 0] - xy[:, 0].min()) / np.ptp(xy[:, 0]))
     return adata
 
 
@@ -65,16 +63,9 @@ def test_kernel_g_equals_brute_force(correction):
     xy, a, b = adata.obsm["spatial"], plain.members(adata, "a"), plain.members(adata, "b")
     matrix, distance = plain.weights(xy, plain.HOLED, correction, 24)[a][:, b], cdist(xy[a], xy[b])
     sums = [
-        (matrix * np.maximum(1 - ((r - distance) / 4) ** 2, 0) * 0.75 / 4).sum() / (2 * np.pi * r)
-        for r in radii[1:]
+        (matrix * np.maximum(1 - ((r - distance) / 4) ** 2, 0) * 0.75 / 4).sum() / (2 * np.pi * r) for r in radii[1:]
     ]
-    options = {
-        "pairs": [("a", "b")],
-        "radii": radii,
-        "window": plain.HOLED,
-        "correction": correction,
-        "bandwidth": 4,
-    }
+    options = {"pairs": [("a", "b")], "radii": radii, "window": plain.HOLED, "correction": correction, "bandwidth": 4}
     found = run(ts.tl.pair_correlation, adata, **options)["observed"]
     np.testing.assert_allclose(found, np.r_[np.nan, sums] * plain.HOLED.area / (a.sum() * b.sum()), rtol=1e-9)
 
@@ -174,9 +165,7 @@ def test_poisson_patterns_follow_their_null(tool, options, null):
     if null == "inhomogeneous":
         xy[:, 0] = 100 * (np.sqrt(0.25 + 2 * xy[:, 0] / 100) - 0.5)
         options = options | {"intensity": "trend"}
-    adata = plain.cells(
-        xy, ["a", "b"] * 20_000, image=np.repeat(range(40), 1000), trend=0.05 * (0.5 + xy[:, 0] / 100)
-    )
+    adata = plain.cells(xy, ["a", "b"] * 20_000, image=np.repeat(range(40), 1000), trend=0.05 * (0.5 + xy[:, 0] / 100))
     options = options | {
         "pairs": [("a", "b"), ("a", "*")],
         "radii": [1.2, 1.6, 2],

@@ -30,19 +30,12 @@ def core():
         ("probability", ts.tl.type_probability, {"groups": IMMUNE}, {"source": "macrophage"}),
         ("smooth_immune", ts.tl.smooth_marks, {}, {}),
         ("log_risk", ts.tl.relative_risk, {"pairs": [("helper t cell", "macrophage")]}, {}),
-        (
-            "risk_pvalue",
-            ts.tl.relative_risk,
-            {"pairs": [("helper t cell", "macrophage")]},
-            {"name": "pvalue"},
-        ),
+        ("risk_pvalue", ts.tl.relative_risk, {"pairs": [("helper t cell", "macrophage")]}, {"name": "pvalue"}),
     ],
 )
 def test_matches_spatstat_and_sparr(core, column, tool, options, which):
     truth, key = reference("surfaces"), "is_immune" if tool is ts.tl.smooth_marks else "cell_type"
-    surface = ts.get.surface(
-        core, tool(core, key, bandwidth=100, window="rectangle", copy=True, **options), **which
-    )
+    surface = ts.get.surface(core, tool(core, key, bandwidth=100, window="rectangle", copy=True, **options), **which)
     found = RegularGridInterpolator((surface.index, surface.columns), surface.to_numpy())(truth[["y", "x"]])
     np.testing.assert_allclose(
         found, truth[column], **({"rtol": 0.02} if "intensity" in column else {"atol": 0.03, "rtol": 0})
@@ -54,9 +47,7 @@ def test_scalars_match_spatstat_and_sparr(core):
     for rule in ("scott", "oversmoothing"):
         table = ts.tl.intensity(core, "cell_type", groups=["macrophage"], bandwidth=rule, copy=True)["table"]
         assert table["bandwidth"].item() == pytest.approx(truth[rule], rel=1e-6)
-    table = ts.tl.segregation(core, "cell_type", groups=IMMUNE, bandwidth=100, n_perms=99, rng=0, copy=True)[
-        "table"
-    ]
+    table = ts.tl.segregation(core, "cell_type", groups=IMMUNE, bandwidth=100, n_perms=99, rng=0, copy=True)["table"]
     assert table["observed"].item() == pytest.approx(truth["segregation_T"], rel=1e-4)
 
 
@@ -86,13 +77,7 @@ def test_probabilities_sum_to_one_and_name_the_dominant_type(adaptive):
 @pytest.mark.parametrize("adaptive", [False, True])
 def test_tolerance_contours_hold_their_level(adaptive):
     adata = plain.null_images(150, 1000, {"a": 0.3, "b": 0.5})
-    options = {
-        "pairs": [("a", "b")],
-        "window": plain.HOLED,
-        "resolution": 24,
-        "adaptive": adaptive,
-        "bandwidth": 6,
-    }
+    options = {"pairs": [("a", "b")], "window": plain.HOLED, "resolution": 24, "adaptive": adaptive, "bandwidth": 6}
     pvalues = ts.tl.relative_risk(adata, "cell_type", library_key="image", copy=True, **options)["pvalue"]
     pvalues = pvalues[np.isfinite(pvalues)]
     for rate in ((pvalues < 0.05).mean(), (pvalues > 0.95).mean()):
@@ -110,13 +95,9 @@ def test_marks_come_from_x_a_layer_or_obs_and_skip_missing_values():
     )
     adata.var_names = ["depth", "flat"]
     adata.obs["gappy"] = np.where(marks[:, 0] < 50, np.nan, 3.0)
-    depth, own, flat, gappy = ts.tl.smooth_marks(adata, ["depth", "own", "flat", "gappy"], copy=True)[
-        "values"
-    ]
+    depth, own, flat, gappy = ts.tl.smooth_marks(adata, ["depth", "own", "flat", "gappy"], copy=True)["values"]
     np.testing.assert_array_equal(depth, own)
-    np.testing.assert_allclose(
-        ts.tl.smooth_marks(adata, "depth", layer="twice", copy=True)["values"][0], 2 * depth
-    )
+    np.testing.assert_allclose(ts.tl.smooth_marks(adata, "depth", layer="twice", copy=True)["values"][0], 2 * depth)
     np.testing.assert_allclose(np.r_[flat[np.isfinite(depth)], gappy[np.isfinite(depth)]], 3)
 
 
@@ -124,9 +105,7 @@ def test_no_ratio_is_made_up_far_from_all_cells():
     xy = np.vstack([plain.scatter(shapely.box(0, 0, 10, 10), 200, 0), [[100, 100]]])
     adata = plain.cells(xy, ["a", "b"] * 100 + ["c"])
     for tool in (ts.tl.type_probability, ts.tl.relative_risk):
-        values = tool(adata, "cell_type", groups=["a", "b"], bandwidth=1, window="rectangle", copy=True)[
-            "values"
-        ]
+        values = tool(adata, "cell_type", groups=["a", "b"], bandwidth=1, window="rectangle", copy=True)["values"]
         assert np.isfinite(values[:, :12, :12]).all()
         assert np.isnan(values[:, 40:, :]).all()
 
@@ -139,14 +118,11 @@ def test_segregation_follows_the_enumeration():
         members = np.equal.outer(labels, list("abc"))
         return ((kernel @ members / kernel.sum(axis=1, keepdims=True) - members.mean(axis=0)) ** 2).sum()
 
-    null, observed = (
-        np.array([statistic(own) for own in set(permutations("aaabbbcc"))]),
-        statistic(list("aaabbbcc")),
-    )
+    null, observed = (np.array([statistic(own) for own in set(permutations("aaabbbcc"))]), statistic(list("aaabbbcc")))
     adata = plain.cells(np.vstack([xy, xy + 1]), [*"aaabbbcc", *"d" * 8])
-    row = ts.tl.segregation(
-        adata, "cell_type", groups=list("abc"), bandwidth=25, n_perms=9999, rng=0, copy=True
-    )["table"].iloc[0]
+    row = ts.tl.segregation(adata, "cell_type", groups=list("abc"), bandwidth=25, n_perms=9999, rng=0, copy=True)[
+        "table"
+    ].iloc[0]
     assert row.observed == pytest.approx(observed)
     assert row.pvalue == pytest.approx((null >= observed - 1e-9).mean(), abs=0.02)
 
@@ -154,9 +130,7 @@ def test_segregation_follows_the_enumeration():
 def test_segregation_holds_its_level():
     adata = plain.null_images(500, 120, {"a": 0.2, "b": 0.3})
     plain.assert_level(
-        ts.tl.segregation(adata, "cell_type", library_key="image", n_perms=39, rng=0, copy=True)["table"][
-            "pvalue"
-        ]
+        ts.tl.segregation(adata, "cell_type", library_key="image", n_perms=39, rng=0, copy=True)["table"]["pvalue"]
     )
 
 
@@ -179,7 +153,5 @@ def test_get_surface_asks_which_map():
     ts.tl.relative_risk(adata, "cell_type", resolution=8)
     with pytest.raises(ValueError, match="Pass `target=`, one of 'b', 'c'"):
         ts.get.surface(adata, "cell_type_relative_risk", source="a")
-    forth, back = (
-        ts.get.surface(adata, "cell_type_relative_risk", source=s, target=t) for s, t in ("ab", "ba")
-    )
+    forth, back = (ts.get.surface(adata, "cell_type_relative_risk", source=s, target=t) for s, t in ("ab", "ba"))
     np.testing.assert_allclose(forth, -back)

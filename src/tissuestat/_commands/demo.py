@@ -24,17 +24,9 @@ def demo(out: Path | None = None, force: bool = False) -> None:
     print("Planted: T cells cluster more in responders, and patients whose T cells cluster live longer.")
     print("The first run compiles the kernels, which takes some seconds.", flush=True)
 
-    tl.kamp(
-        adata,
-        "cell_type",
-        groups=["T cell", "macrophage", "tumor"],
-        library_key="image",
-        radii=range(5, 101, 5),
-    )
+    tl.kamp(adata, "cell_type", groups=["T cell", "macrophage", "tumor"], library_key="image", radii=range(5, 101, 5))
     tl.fanova(adata, _KEY, group_key="group", subject_key="patient")
-    tl.association(
-        adata, _KEY, outcome_key="time", event_key="event", subject_key="patient", covariates=["age"]
-    )
+    tl.association(adata, _KEY, outcome_key="time", event_key="event", subject_key="patient", covariates=["age"])
     _summarise(adata)
     with staged(out, force) as folder:
         write_h5ad(adata, folder / "demo.h5ad")
@@ -45,9 +37,7 @@ def demo(out: Path | None = None, force: bool = False) -> None:
 def _summarise(adata: ad.AnnData) -> None:
     at_30 = get.table(adata, _KEY).query("r == 30")
     shares = (at_30["pvalue"] <= 0.05).groupby([at_30["source"], at_30["target"]], observed=True).mean()
-    groups, survival = (
-        get.table(adata, f"{_KEY}_{tool}")["pvalue_adj"] for tool in ("fanova", "association")
-    )
+    groups, survival = (get.table(adata, f"{_KEY}_{tool}")["pvalue_adj"] for tool in ("fanova", "association"))
     print(f"\n{'':26}{'KAMP at 30 um:':>22}{'group test':>14}{'survival test':>15}")
     print(f"{'pair':26}{'images with p <= 0.05':>22}{'adjusted p':>14}{'adjusted p':>15}")
     for ((source, target), share), by_group, by_time in zip(shares.items(), groups, survival, strict=True):

@@ -70,10 +70,7 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
     def as_text(label: Any) -> str:
         return f"'{label}" if str(label).lstrip().startswith(("=", "+", "-", "@")) else str(label)
 
-    labels = {
-        name: column.map(as_text, na_action="ignore")
-        for name, column in table.select_dtypes("category").items()
-    }
+    labels = {name: column.map(as_text, na_action="ignore") for name, column in table.select_dtypes("category").items()}
     table.assign(**labels).to_csv(path, index=False)
 
 

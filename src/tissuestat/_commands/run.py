@@ -36,9 +36,7 @@ def run(
     """Read the files, run the image tools and the cohort tools that `options` call for, and write everything."""
     refuse_overwriting(out, [_H5AD], force)
     tools = list(dict.fromkeys(tool))
-    tests = [
-        name for name, key in (("fanova", "group_key"), ("association", "outcome_key")) if key in options
-    ]
+    tests = [name for name, key in (("fanova", "group_key"), ("association", "outcome_key")) if key in options]
     stored = [path.suffix.lower() in (".h5ad", ".zarr") for path in files]
     if any(stored) != all(stored):
         raise ValueError("Pass either exports or .h5ad and .zarr files, not both.")
@@ -46,9 +44,7 @@ def run(
         raise ValueError(f"{tests[0]} needs a tool that makes curves, such as --tool kamp.")
     functions = [getattr(tl, name) for name in tools + tests] + [io.read_cells] * (not any(stored))
     if unused := set(options).difference(_HARMLESS, *(_taken(function, options) for function in functions)):
-        raise ValueError(
-            f"--{min(unused).replace('_', '-')} has no effect with these files and tools. Leave it out."
-        )
+        raise ValueError(f"--{min(unused).replace('_', '-')} has no effect with these files and tools. Leave it out.")
 
     cells, adata, library_key = _read(files, all(stored), library_key, options)
     if metadata is not None:
@@ -61,9 +57,7 @@ def run(
             getattr(tl, name),
             f"{_stem(labels)}_{'nearest_neighbor' if name == 'distance_function' else name}",
         )
-        adata.uns[key] = function(
-            cells, labels, library_key=library_key, copy=True, **_taken(function, options)
-        )
+        adata.uns[key] = function(cells, labels, library_key=library_key, copy=True, **_taken(function, options))
         keys[key] = name
         for test in tests if name in _CURVE_TOOLS else ():
             getattr(tl, test)(adata, key, **_taken(getattr(tl, test), options, "pairs", "n_perms"))
@@ -78,8 +72,7 @@ def run(
             view = {"kind": "heatmap"} if name == "distribution_equality" and cells is not adata else {}
             write_figure(getattr(pl, name)(adata, key, **view), folder / f"{key}.png")
         write_figure(
-            pl.cells(cells, labels, library_key=library_key, **_taken(pl.cells, options)),
-            folder / "cells.png",
+            pl.cells(cells, labels, library_key=library_key, **_taken(pl.cells, options)), folder / "cells.png"
         )
         write_h5ad(adata, folder / _H5AD)
         count = len(list(folder.iterdir()))

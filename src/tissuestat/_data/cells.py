@@ -52,9 +52,7 @@ def read_libraries(source: Source, library_key: str | None, n_cells: int) -> Cod
     if library_key is None:
         return Coded(np.zeros(n_cells, np.int8), [source.name])
     libraries = encode(source.read("obs", library_key, "library_key"))
-    refuse_cells(
-        source, libraries.codes < 0, f"have no image id in {library_key!r}", "Fill it in or drop these cells."
-    )
+    refuse_cells(source, libraries.codes < 0, f"have no image id in {library_key!r}", "Fill it in or drop these cells.")
     return libraries
 
 
@@ -78,9 +76,7 @@ def read_cells_by_image(source: Source, request: Request) -> dict[str, Cells]:
     columns = [_numbers(source.marker(name, request.layer), name) for name in request.markers]
     if request.intensity_key is not None:
         remedy = "Or let it be estimated, with 'adaptive' or 'fixed'."
-        columns.append(
-            _numbers(source.read("obs", request.intensity_key, "intensity", remedy), request.intensity_key)
-        )
+        columns.append(_numbers(source.read("obs", request.intensity_key, "intensity", remedy), request.intensity_key))
     graph = None
     if request.graph_key is not None:
         remedy = "Build it first, as with `squidpy.gr.spatial_neighbors_knn(adata, library_key=...)`."
@@ -96,31 +92,21 @@ def refuse_cells(source: Source, bad: Flags, problem: str, remedy: str) -> None:
     """Raise if any cell is `bad`, with their number and an example."""
     if bad.any():
         example = source.cell_name(int(bad.argmax()))
-        raise ValueError(
-            f"{bad.sum():,} cell(s) of {source.label} {problem}, such as cell {example!r}. {remedy}"
-        )
+        raise ValueError(f"{bad.sum():,} cell(s) of {source.label} {problem}, such as cell {example!r}. {remedy}")
 
 
 def _coordinates(source: Source, key: str) -> Floats:
     stored = source.read("obsm", key, "spatial_key", "Store the cells' x and y there, as two columns.")
     where = f"`obsm[{key!r}]`"
     try:
-        xy = (
-            stored.to_numpy(float, na_value=np.nan)
-            if isinstance(stored, pd.DataFrame)
-            else np.asarray(stored, float)
-        )
+        xy = stored.to_numpy(float, na_value=np.nan) if isinstance(stored, pd.DataFrame) else np.asarray(stored, float)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{where} of {source.label} must be a dense array of numbers: {error}") from error
     if xy.ndim != 2 or xy.shape[1] < 2:
-        raise ValueError(
-            f"{where} of {source.label} has shape {xy.shape}; it needs a column for x and one for y."
-        )
+        raise ValueError(f"{where} of {source.label} has shape {xy.shape}; it needs a column for x and one for y.")
     if not np.isfinite(xy).all():
         remedy = f"Drop them: `adata[np.isfinite(adata.obsm[{key!r}]).all(axis=1)]`."
-        refuse_cells(
-            source, ~np.isfinite(xy).all(axis=1), f"have NaN or infinite coordinates in {where}", remedy
-        )
+        refuse_cells(source, ~np.isfinite(xy).all(axis=1), f"have NaN or infinite coordinates in {where}", remedy)
     refuse_cells(
         source,
         (xy[:, 2:] != xy[:1, 2:]).any(axis=1),

@@ -52,9 +52,7 @@ class Cohort:
         usable = (subject_of >= 0) & np.isfinite(self.values[row]).any(axis=1)
         images = np.flatnonzero(usable if complete is None else usable & complete[subject_of])
         images = images[np.argsort(subject_of[images], kind="stable")]
-        return Sample(
-            self.values[row, images], subject_of[images], self.n_cells[row, images], self.area[row, images]
-        )
+        return Sample(self.values[row, images], subject_of[images], self.n_cells[row, images], self.area[row, images])
 
     def by_subject(self, method: str, workers: Workers) -> tuple[Floats, Ints]:
         """Return the mean by pair, subject and radius, and the number of images behind it."""
@@ -80,10 +78,7 @@ class Cohort:
         """Run a test on each pair. Also count the subjects and images that it was given."""
 
         def task(row: int, spread: Spread) -> tuple[Any, int, int]:
-            sample, own = (
-                self.sample(row, complete),
-                streams.under(*(self.types[kind] for kind in self.pairs[row])),
-            )
+            sample, own = (self.sample(row, complete), streams.under(*(self.types[kind] for kind in self.pairs[row])))
             return test(sample, own, spread), len(sample.starts), len(sample.values)
 
         results, n_subjects, n_images = zip(*workers.map(task, range(len(self.pairs)), title), strict=True)
@@ -136,13 +131,9 @@ def read_cohort(
         min_cells = 0
     needs = dict.fromkeys(["n_source", "n_target"] * (min_cells > 0), "pass `min_cells=0`")
     needs |= dict.fromkeys(["n_source", "n_target"] * (aggregation in _NEEDS_COUNTS), "use the plain 'mean'")
-    for column, remedy in (
-        needs | dict.fromkeys(["area"] * (aggregation == "landau"), "use another mean")
-    ).items():
+    for column, remedy in (needs | dict.fromkeys(["area"] * (aggregation == "landau"), "use another mean")).items():
         if column not in table:
-            raise ValueError(
-                f"The curve table has no column {column!r}, which this call needs. Add it, or {remedy}."
-            )
+            raise ValueError(f"The curve table has no column {column!r}, which this call needs. Add it, or {remedy}.")
 
     libraries, sources, targets = (_coded(table, column) for column in ("library", "source", "target"))
     types, names = merge_names([sources.names, targets.names]), libraries.present()
@@ -157,9 +148,7 @@ def read_cohort(
     place, seen = cell * shape[2] + radius_of, np.zeros(np.prod(shape), bool)
     seen[place] = True
     if np.count_nonzero(seen) < len(table):
-        example = table.iloc[pd.Series(place).duplicated().argmax()].filter(
-            ["library", "source", "target", "r"]
-        )
+        example = table.iloc[pd.Series(place).duplicated().argmax()].filter(["library", "source", "target", "r"])
         raise ValueError(
             f"The curve table has several rows for {listing(example)}. Keep one for each image, pair and radius."
         )
@@ -174,9 +163,7 @@ def read_cohort(
     every = np.column_stack(np.divmod(found, len(types)))
     nested = (every[:, 0] == every[:, 1]) | (np.array(types, object)[every[:, 1]] == ANY)
     n_cells = n_target + n_source * ~nested[:, None]
-    rows: Any = (
-        slice(None) if pairs is None else locate_pairs(pairs, [(types[a], types[b]) for a, b in every])
-    )
+    rows: Any = slice(None) if pairs is None else locate_pairs(pairs, [(types[a], types[b]) for a, b in every])
     library_key = recorded.get("library_key") if library_key is None else library_key
     params = {
         "key": key if isinstance(key, str) else None,
@@ -209,9 +196,7 @@ def _curve_table(adata: Data, key: Any, table_key: str | None) -> tuple[pd.DataF
 def _coded(table: pd.DataFrame, column: str) -> Any:
     coded = encode(table[column])
     if (coded.codes < 0).any():
-        raise ValueError(
-            f"{(coded.codes < 0).sum():,} row(s) of the curve table have no {column!r}. Drop them."
-        )
+        raise ValueError(f"{(coded.codes < 0).sum():,} row(s) of the curve table have no {column!r}. Drop them.")
     return coded
 
 

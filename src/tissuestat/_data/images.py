@@ -68,13 +68,9 @@ class Images:
             check_size(len(self.names) * len(chosen) ** 2, "rows")
             return np.column_stack([np.repeat(chosen, len(chosen)), np.tile(chosen, len(chosen))])
         found = find_pairs(pairs, self.types)
-        strays = [
-            self.types[kind] for kind in np.unique(found) if kind not in chosen and self.types[kind] != ANY
-        ]
+        strays = [self.types[kind] for kind in np.unique(found) if kind not in chosen and self.types[kind] != ANY]
         if groups is not None and strays:
-            raise ValueError(
-                f"`pairs` names {listing(strays)}, which `groups` leaves out. Pass only one of the two."
-            )
+            raise ValueError(f"`pairs` names {listing(strays)}, which `groups` leaves out. Pass only one of the two.")
         return found
 
     def distinct_pairs(self, pairs: Any, groups: Any, remedy: str) -> Ints:
@@ -95,26 +91,18 @@ class Images:
     def density(self) -> float:
         """Cells per unit of area in the median image; NaN if none has an area."""
         densities = [
-            n_cells / window.area
-            for n_cells, window in zip(self.sizes, self.windows, strict=True)
-            if window.area
+            n_cells / window.area for n_cells, window in zip(self.sizes, self.windows, strict=True) if window.area
         ]
         return float(np.median(densities)) if densities else np.nan
 
     def radii(self, radii: Any) -> Floats:
         """Check a `radii` argument, or choose radii that suit the median image."""
-        sides = {
-            name: min(window.sides)
-            for name, window in zip(self.names, self.windows, strict=True)
-            if window.area
-        }
+        sides = {name: min(window.sides) for name, window in zip(self.names, self.windows, strict=True) if window.area}
         if radii is None:
             if not sides:
                 raise ValueError("No image spans an area, so no radii can be chosen. Check the coordinates.")
             return (
-                min(np.median(list(sides.values())) / 4, np.sqrt(1000 / (np.pi * self.density)))
-                * np.arange(1, 51)
-                / 50
+                min(np.median(list(sides.values())) / 4, np.sqrt(1000 / (np.pi * self.density))) * np.arange(1, 51) / 50
             )
         radii = _checked_radii(radii)
         small = [name for name, side in sides.items() if radii[-1] > side / 2]
@@ -125,9 +113,7 @@ class Images:
             )
         return radii
 
-    def run(
-        self, task: Callable[[Image, Spread], Any], collect: Callable[[int, Any], None], title: str
-    ) -> None:
+    def run(self, task: Callable[[Image, Spread], Any], collect: Callable[[int, Any], None], title: str) -> None:
         """Call `collect(index, task(image, spread))` for each image, in any order."""
         position = {name: index for index, name in enumerate(self.names)}
 
@@ -135,9 +121,7 @@ class Images:
             for name, result in zip(self.batches[index].windows, results, strict=True):
                 collect(position[name], result)
 
-        self.workers.run(
-            partial(_run_batch, self.request, self.types, task), self.batches, collect_batch, title
-        )
+        self.workers.run(partial(_run_batch, self.request, self.types, task), self.batches, collect_batch, title)
 
     def load(self, names: Sequence[str]) -> Iterator[Image]:
         """Load some images on this thread."""
@@ -158,18 +142,14 @@ def check_size(count: int, unit: str) -> None:
 
 
 def _checked_radii(given: Any) -> Floats:
-    problem = f"`radii` must be finite numbers, at least 0 and strictly increasing, such as [10, 20, 30], not {given!r}."
+    problem = (
+        f"`radii` must be finite numbers, at least 0 and strictly increasing, such as [10, 20, 30], not {given!r}."
+    )
     try:
         radii = np.array(given, float, ndmin=1)
     except (TypeError, ValueError) as error:
         raise ValueError(problem) from error
-    if (
-        radii.ndim > 1
-        or not len(radii)
-        or not np.isfinite(radii).all()
-        or radii[0] < 0
-        or (np.diff(radii) <= 0).any()
-    ):
+    if radii.ndim > 1 or not len(radii) or not np.isfinite(radii).all() or radii[0] < 0 or (np.diff(radii) <= 0).any():
         raise ValueError(problem)
     return radii
 
@@ -201,9 +181,7 @@ def read_images(
     on_disk = [isinstance(part, OnDisk) for part in parts]
     surveyors = workers if any(on_disk) else replace(workers, client=None)
     found: list[list[Sighting]] = surveyors.map(partial(survey, request, rule), parts, "reading")
-    orders += [
-        [sighting.library for sighting in own] for own, disk in zip(found, on_disk, strict=True) if disk
-    ]
+    orders += [[sighting.library for sighting in own] for own, disk in zip(found, on_disk, strict=True) if disk]
 
     sightings, homes = defaultdict(list), defaultdict(list)
     for index, own in enumerate(found):
@@ -236,9 +214,7 @@ def read_images(
 
 def order_libraries(orders: list[list[str]], library_key: str | None) -> list[str]:
     """Order the images of several sources."""
-    return (
-        natsorted(name for names in orders for name in names) if library_key is None else merge_names(orders)
-    )
+    return natsorted(name for names in orders for name in names) if library_key is None else merge_names(orders)
 
 
 def refuse_namesakes(sources: list[Source], library_key: str | None) -> None:
@@ -270,11 +246,7 @@ def _warn_of_overlays(sightings: dict[str, list[Sighting]]) -> None:
 
 
 def _run_batch(
-    request: Request,
-    types: tuple[str, ...],
-    task: Callable[[Image, Spread], Any],
-    batch: _Batch,
-    spread: Spread,
+    request: Request, types: tuple[str, ...], task: Callable[[Image, Spread], Any], batch: _Batch, spread: Spread
 ) -> list[Any]:
     return [task(image, spread) for image in _load(request, types, batch)]
 
@@ -286,9 +258,7 @@ def _load(request: Request, types: tuple[str, ...], batch: _Batch) -> Iterator[I
         classes, membership = _classes([piece.labels for piece in pieces], types[:-1])
         membership = np.vstack([membership, np.ones(membership.shape[1], bool)])
         xy, values = _joined([piece.xy for piece in pieces]), _joined([piece.values for piece in pieces])
-        graph = (
-            None if request.graph_key is None else sparse.block_diag([piece.graph for piece in pieces], "csr")
-        )
+        graph = None if request.graph_key is None else sparse.block_diag([piece.graph for piece in pieces], "csr")
         yield Image(name, Pattern(xy, classes, membership, types, window, values), graph)
 
 
@@ -299,9 +269,7 @@ def _joined(arrays: list[Any]) -> Any:
 def _classes(labels: list[Any], types: Sequence[str]) -> tuple[Ints, Flags]:
     if isinstance(labels[0], Coded):
         # Class 0 is the cells without a label.
-        return _joined([piece.recoded(types) for piece in labels]) + 1, np.eye(
-            len(types), len(types) + 1, 1, bool
-        )
+        return _joined([piece.recoded(types) for piece in labels]) + 1, np.eye(len(types), len(types) + 1, 1, bool)
     flags = _joined(labels)
     if not types:
         return np.zeros(len(flags), np.int32), np.empty((0, 1), bool)

@@ -14,9 +14,7 @@ MAP_TOOLS = ("intensity", "type_probability", "relative_risk", "smooth_marks")
 
 def axes_of(row: Any, shape: tuple[int, ...]) -> tuple[Floats, Floats]:
     """Return the x and the y of the pixels' centres, from a map's row of `table`."""
-    return pixel_centres(row["x_min"], row["x_max"], shape[1]), pixel_centres(
-        row["y_min"], row["y_max"], shape[0]
-    )
+    return pixel_centres(row["x_min"], row["x_max"], shape[1]), pixel_centres(row["y_min"], row["y_max"], shape[0])
 
 
 def outline_of(result: Result, library: str) -> list[Floats]:

@@ -83,9 +83,7 @@ def as_pairs(given: Any) -> list[tuple[str, str]]:
     if len(pairs) == 2 and all(len(as_list(member)) == 1 for member in pairs):
         pairs = [[as_list(member)[0] for member in pairs]]
     if not pairs or any(len(as_list(pair)) != 2 for pair in pairs):
-        raise ValueError(
-            f"`pairs` must be a list of (source, target) tuples, such as [('a', 'b')], not {given!r}."
-        )
+        raise ValueError(f"`pairs` must be a list of (source, target) tuples, such as [('a', 'b')], not {given!r}.")
     return list(dict.fromkeys((name_of(source), name_of(target)) for source, target in pairs))
 
 

@@ -54,16 +54,12 @@ class Destination:
     ) -> "Destination":
         """`stem` is the `cluster_key` or the key of the result that a cohort tool reads, if there is one."""
         table = single_table(adata, table_key)
-        if key_added is not None and not (
-            isinstance(key_added, str) and re.fullmatch(r"(?!\.+$)[^/\\\0]+", key_added)
-        ):
+        if key_added is not None and not (isinstance(key_added, str) and re.fullmatch(r"(?!\.+$)[^/\\\0]+", key_added)):
             raise ValueError(
                 f"`key_added` must be a name without slashes, which h5ad and zarr can store, not {key_added!r}."
             )
         if not copy and (table is None or (table.isbacked and table.is_view)):
-            raise ValueError(
-                "A collection or a view of a backed AnnData cannot store a result. Pass `copy=True`."
-            )
+            raise ValueError("A collection or a view of a backed AnnData cannot store a result. Pass `copy=True`.")
         default = ending if stem is None else f"{stem if isinstance(stem, str) else 'markers'}_{ending}"
         return cls(None if copy else table, key_added or safe_key(default))
 
@@ -112,22 +108,16 @@ def window_table(images: Images, always: bool = False) -> dict[str, pd.DataFrame
     """Record the windows as WKT, unless the cells and `params` already determine them."""
     if images.rule.kind != "polygon" and not always:
         return {}
-    texts = {
-        id(window): window.shape.wkt for window in {id(window): window for window in images.windows}.values()
-    }
+    texts = {id(window): window.shape.wkt for window in {id(window): window for window in images.windows}.values()}
     shapes = pd.Categorical([texts[id(window)] for window in images.windows])
     return {
-        "windows": pd.DataFrame(
-            {"library": categorical(np.arange(len(images.names)), images.names), "wkt": shapes}
-        )
+        "windows": pd.DataFrame({"library": categorical(np.arange(len(images.names)), images.names), "wkt": shapes})
     }
 
 
 def _is_result(value: Any) -> bool:
     return (
-        isinstance(value, Mapping)
-        and isinstance(value.get("params"), Mapping)
-        and "format_version" in value["params"]
+        isinstance(value, Mapping) and isinstance(value.get("params"), Mapping) and "format_version" in value["params"]
     )
 
 
@@ -136,18 +126,14 @@ def fetch(adata: Data, key: str | Result, table_key: str | None = None, tools: S
     result = key if isinstance(key, Mapping) else _stored(adata, key, table_key, tools)
     if not _is_result(result):
         what = f"`uns[{key!r}]`" if isinstance(key, str) else "`key`"
-        raise ValueError(
-            f"{what} is not a tissuestat result. Pass the key under which a `ts.tl` tool stored one."
-        )
+        raise ValueError(f"{what} is not a tissuestat result. Pass the key under which a `ts.tl` tool stored one.")
     params = result["params"]
     if params["format_version"] > FORMAT_VERSION:
         raise ValueError(
             f"This result was stored by tissuestat {params['version']} in a newer format. Upgrade tissuestat."
         )
     if tools and params["tool"] not in tools:
-        raise ValueError(
-            f"This is a result of `ts.tl.{params['tool']}`; one of `ts.tl.{tools[0]}` is needed here."
-        )
+        raise ValueError(f"This is a result of `ts.tl.{params['tool']}`; one of `ts.tl.{tools[0]}` is needed here.")
     return dict(result)
 
 
@@ -180,8 +166,4 @@ def _call_for(key: str, table: ad.AnnData, tools: Sequence[str]) -> str:
 
 def cells_behind(table: ad.AnnData) -> int:
     """Count the cells that an AnnData holds or, if it has one row an image, stands for."""
-    return (
-        int(table.obs["n_cells"].sum())
-        if LIBRARIES_KEY in table.uns and "n_cells" in table.obs
-        else table.n_obs
-    )
+    return int(table.obs["n_cells"].sum()) if LIBRARIES_KEY in table.uns and "n_cells" in table.obs else table.n_obs

@@ -58,9 +58,7 @@ class Source(ABC):
         markers, columns = self.keys("var"), self.keys("obs")
         if name not in markers:
             if name not in columns:
-                raise unknown(
-                    "marker", name, markers + columns, f"It must be in `var_names` or `obs` of {self.label}."
-                )
+                raise unknown("marker", name, markers + columns, f"It must be in `var_names` or `obs` of {self.label}.")
             return self.read("obs", name, "marker")
         if markers.count(name) > 1 or (name in columns and layer is None):
             raise ValueError(f"{name!r} occurs twice in `var_names` and `obs` of {self.label}. Rename one.")
@@ -186,9 +184,7 @@ def find_sources(adata: Data, table_key: str | None) -> list[Source]:
         return [InMemory(table, "all", "adata")]
     if hasattr(adata, "adatas"):
         stops = np.cumsum([part.n_obs for part in adata.adatas])
-        added = [
-            adata.obs.iloc[stop - part.n_obs : stop] for part, stop in zip(adata.adatas, stops, strict=True)
-        ]
+        added = [adata.obs.iloc[stop - part.n_obs : stop] for part, stop in zip(adata.adatas, stops, strict=True)]
         return [InMemory(part, str(k), f"object {k}", added[k]) for k, part in enumerate(adata.adatas)]
     if isinstance(adata, str | os.PathLike):
         adata = [adata]
@@ -205,9 +201,7 @@ def find_sources(adata: Data, table_key: str | None) -> list[Source]:
         elif isinstance(member, str | os.PathLike):
             sources.append(OnDisk(member, str(key) if named else None))
         else:
-            raise TypeError(
-                f"Member {key!r} of the collection is a {type(member).__name__}. Pass AnnData or paths."
-            )
+            raise TypeError(f"Member {key!r} of the collection is a {type(member).__name__}. Pass AnnData or paths.")
     if not sources:
         raise ValueError("The collection is empty. Check the path or pattern that listed its files.")
     return sources

@@ -84,9 +84,7 @@ class Subjects:
             return np.zeros(adata.n_obs, int)
         found = encode(adata.obs.get("library", adata.obs_names)).recoded(libraries)
         if (found < 0).all():
-            raise ValueError(
-                f"Pass `library_key`: the column of `obs` that holds the image ids {listing(libraries)}."
-            )
+            raise ValueError(f"Pass `library_key`: the column of `obs` that holds the image ids {listing(libraries)}.")
         return found
 
     def column(self, key: str, argument: str) -> pd.Series:
@@ -129,9 +127,7 @@ class Subjects:
                     f"{self.unit}s: {listing(levels)}. Convert it to numbers, merge levels, or leave it out."
                 )
             columns |= {f"{key}[{level}]": codes == k for k, level in enumerate(levels) if k}
-        return Design(
-            np.array(list(columns.values()), float).reshape(-1, len(self.names)).T, list(columns)
-        ), complete
+        return Design(np.array(list(columns.values()), float).reshape(-1, len(self.names)).T, list(columns)), complete
 
     def keep_complete(self, complete: Flags, least: int, columns: Sequence[Any]) -> None:
         """Report the subjects that lack a value, and refuse to go on with fewer than `least`."""

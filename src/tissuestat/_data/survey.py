@@ -40,9 +40,7 @@ class WindowRule:
         if isinstance(window, str):
             check_option("window", window, WINDOWS)
         elif isinstance(window, Mapping):
-            self.given = {
-                name_of(name): _checked(shape, f"`window[{name!r}]`") for name, shape in window.items()
-            }
+            self.given = {name_of(name): _checked(shape, f"`window[{name!r}]`") for name, shape in window.items()}
         else:
             self.given = {None: _checked(window, "`window`")}
 
@@ -52,9 +50,7 @@ class WindowRule:
             return None
         window = self.given.get(None, self.given.get(library))
         if window is None:
-            raise ValueError(
-                f"`window` has no polygon for image {library!r}, only for {listing(self.given)}. Add one."
-            )
+            raise ValueError(f"`window` has no polygon for image {library!r}, only for {listing(self.given)}. Add one.")
         return window
 
     def window(self, sightings: list[Sighting]) -> Window:
@@ -66,20 +62,14 @@ class WindowRule:
 
 def _checked(shape: Any, where: str) -> Window:
     if not isinstance(shape, shapely.Polygon | shapely.MultiPolygon):
-        raise TypeError(
-            f"{where} must be {listing(WINDOWS)} or a shapely (multi)polygon, not {type(shape).__name__}."
-        )
+        raise TypeError(f"{where} must be {listing(WINDOWS)} or a shapely (multi)polygon, not {type(shape).__name__}.")
     if not shape.is_valid or not shape.area:
         reason = "it has no area" if shape.is_valid else shapely.is_valid_reason(shape)
-        raise ValueError(
-            f"{where} is not a valid polygon ({reason}). Repair it, as with `shapely.make_valid`."
-        )
+        raise ValueError(f"{where} is not a valid polygon ({reason}). Repair it, as with `shapely.make_valid`.")
     return Window(shapely.force_2d(shape))
 
 
-def survey(
-    request: Request, rule: WindowRule, part: Source | dict[str, Cells], spread: Spread
-) -> list[Sighting]:
+def survey(request: Request, rule: WindowRule, part: Source | dict[str, Cells], spread: Spread) -> list[Sighting]:
     """Look at the images of a file, or at images already read."""
     sightings = []
     for library, cells in (read_cells_by_image(part, request) if isinstance(part, Source) else part).items():

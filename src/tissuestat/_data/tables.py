@@ -28,9 +28,7 @@ def pair_columns(types: Sequence[str], pairs: Ints, repeat: int = 1, tile: int =
     """Build `source` and `target`. They share their categories, so that they can be compared."""
     used, codes = np.unique(pairs, return_inverse=True)
     names, codes = [types[kind] for kind in used], codes.reshape(-1, 2)
-    return {
-        side: categorical(codes[:, k], names, repeat, tile) for k, side in enumerate(("source", "target"))
-    }
+    return {side: categorical(codes[:, k], names, repeat, tile) for k, side in enumerate(("source", "target"))}
 
 
 def index_columns(
@@ -40,27 +38,18 @@ def index_columns(
     steps = len(next(iter(inner.values()))) if inner else 1
     columns = {"library": categorical(np.arange(len(libraries)), libraries, len(pairs) * steps)}
     columns |= pair_columns(types, pairs, steps, len(libraries))
-    return columns | {
-        name: np.tile(axis, len(libraries) * len(pairs)) for name, axis in (inner or {}).items()
-    }
+    return columns | {name: np.tile(axis, len(libraries) * len(pairs)) for name, axis in (inner or {}).items()}
 
 
 def frame(columns: Mapping[str, Any]) -> pd.DataFrame:
     """Make a table of columns of any shape, without copying them."""
-    flat = {
-        name: column.ravel() if isinstance(column, np.ndarray) else column for name, column in columns.items()
-    }
+    flat = {name: column.ravel() if isinstance(column, np.ndarray) else column for name, column in columns.items()}
     return pd.DataFrame(flat, copy=False)
 
 
-def stacked(
-    results: Sequence[Mapping[str, Any]], names: Sequence[str], shape: tuple[int, ...] = ()
-) -> dict[str, Any]:
+def stacked(results: Sequence[Mapping[str, Any]], names: Sequence[str], shape: tuple[int, ...] = ()) -> dict[str, Any]:
     """Stack entries of several results. One that a result lacks is NaN."""
-    return {
-        name: np.array([np.broadcast_to(own.get(name, np.nan), shape) for own in results], float)
-        for name in names
-    }
+    return {name: np.array([np.broadcast_to(own.get(name, np.nan), shape) for own in results], float) for name in names}
 
 
 def compute(
@@ -83,8 +72,7 @@ def gather(
 ) -> dict[str, Any]:
     """Stack what a task returns for each image."""
     arrays = {
-        name: np.empty((len(images.names), *shape), int if name in COUNTS else float)
-        for name, shape in shapes.items()
+        name: np.empty((len(images.names), *shape), int if name in COUNTS else float) for name, shape in shapes.items()
     }
 
     def collect(index: int, result: Mapping[str, Any]) -> None:
@@ -101,9 +89,7 @@ def count_columns(pattern: Pattern, pairs: Ints) -> dict[str, Any]:
     return {"n_source": n_source, "n_target": n_target, "n_cells": len(pattern), "area": pattern.window.area}
 
 
-def _on_pattern(
-    statistic: Statistic, pairs: Ints, streams: Streams, image: Image, spread: Spread
-) -> dict[str, Any]:
+def _on_pattern(statistic: Statistic, pairs: Ints, streams: Streams, image: Image, spread: Spread) -> dict[str, Any]:
     return count_columns(image.pattern, pairs) | dict(
         statistic(image.pattern, pairs, streams.under(image.name), spread)
     )
@@ -122,9 +108,7 @@ def curve_table(images: Images, pairs: Ints, radii: Floats | None, arrays: Mappi
     """Assemble the curve table from (image, pair, radius) arrays."""
     columns = index_columns(images.names, images.types, pairs, None if radii is None else {"r": radii})
     observed, expected = arrays["observed"], arrays["expected"]
-    return frame(
-        columns | {"observed": observed, "expected": expected, "excess": observed - expected} | dict(arrays)
-    )
+    return frame(columns | {"observed": observed, "expected": expected, "excess": observed - expected} | dict(arrays))
 
 
 def compute_curves(
@@ -152,12 +136,6 @@ def warn_of_gaps(images: Images, pairs: Ints | None, values: Floats, cause: str 
     example = f"image {images.names[image]!r}"
     if pairs is not None:
         example = f"{' → '.join(repr(images.types[kind]) for kind in dict.fromkeys(np.ravel(pairs[row])))} in {example}"
-    flat = [
-        name
-        for name, w, own in zip(images.names, images.windows, gaps, strict=True)
-        if not w.area and own.all()
-    ]
+    flat = [name for name, w, own in zip(images.names, images.windows, gaps, strict=True) if not w.area and own.all()]
     no_area = f", or an image with no area ({listing(flat)})" if flat else ""
-    warn(
-        f"{gaps.sum():,} of {gaps.size:,} results are NaN because of {cause}{no_area}; the first is {example}."
-    )
+    warn(f"{gaps.sum():,} of {gaps.size:,} results are NaN because of {cause}{no_area}; the first is {example}.")

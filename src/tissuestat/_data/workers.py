@@ -26,9 +26,7 @@ class Workers:
     def __post_init__(self) -> None:
         if self.n_jobs is not None and self.n_jobs != -1:
             check_count("n_jobs", self.n_jobs, 1)
-        if self.client is not None and not isinstance(
-            self.client, import_extra("distributed", "dask").Client
-        ):
+        if self.client is not None and not isinstance(self.client, import_extra("distributed", "dask").Client):
             raise TypeError(f"`client` must be a dask.distributed.Client, not {type(self.client).__name__}.")
 
     @property
@@ -38,11 +36,7 @@ class Workers:
         return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
     def run(
-        self,
-        task: Callable[[Any, Spread], Any],
-        items: Sequence[Any],
-        collect: Callable[[int, Any], None],
-        title: str,
+        self, task: Callable[[Any, Spread], Any], items: Sequence[Any], collect: Callable[[int, Any], None], title: str
     ) -> None:
         """Call `collect(index, task(item, spread))` for each item, in any order and one at a time."""
         progress = Progress(len(items), title, self.show_progress_bar)
@@ -121,9 +115,7 @@ class _Pool:
         # A helper holds its job only through this list, so one that never starts keeps no image in memory.
         job = [drain]
         try:
-            helpers += [
-                self.executor.submit(lambda: job[0]()) for _ in range(min(self.n_threads, len(items)) - 1)
-            ]
+            helpers += [self.executor.submit(lambda: job[0]()) for _ in range(min(self.n_threads, len(items)) - 1)]
             drain()
         finally:
             for helper in helpers:

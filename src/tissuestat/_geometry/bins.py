@@ -39,17 +39,12 @@ def make_bins(radii: Floats, slack: float) -> Bins:
     # The margin allows for distances in single precision.
     marks = np.arange(STEPS + 4)
     first, last = (
-        np.cumsum(
-            np.bincount(np.searchsorted(marks, edges[:-1] * scale * margin, "right"), minlength=STEPS + 4)
-        )
+        np.cumsum(np.bincount(np.searchsorted(marks, edges[:-1] * scale * margin, "right"), minlength=STEPS + 4))
         for margin in (1 + 1e-6, 1 - 1e-6)
     )
     guesses = np.where(first[:-1] == last[1:], first[:-1], ~first[:-1]).astype(np.int32)
     spacing = float(radii[-1] - radii[0]) / max(len(radii) - 1, 1)
-    even = (
-        np.abs(radii - radii[0] - spacing * np.arange(len(radii))).max() <= 1e-8 * spacing
-        and reach < 1e4 * spacing
-    )
+    even = np.abs(radii - radii[0] - spacing * np.arange(len(radii))).max() <= 1e-8 * spacing and reach < 1e4 * spacing
     return Bins(edges, guesses, scale, reach, spacing * even)
 
 

@@ -18,11 +18,7 @@ _MOST_NODES = 1 << 22
 def _blocks(xy: Floats, reach: float, size: int = _BLOCK) -> Iterator[Ints]:
     """Cut the cells into blocks, which are compact where that lets a kernel skip part of the image."""
     left, bottom, right, top = bounding_box(xy)
-    side = max(
-        reach,
-        np.sqrt((right - left) * (top - bottom) * _BLOCK / len(xy)),
-        (right - left + top - bottom) / 1e6,
-    )
+    side = max(reach, np.sqrt((right - left) * (top - bottom) * _BLOCK / len(xy)), (right - left + top - bottom) / 1e6)
     squares = [np.arange(len(xy))]
     if max(right - left, top - bottom) > 3 * side:
         keys = (xy[:, 0] - left) // side * 1e7 + (xy[:, 1] - bottom) // side
@@ -64,10 +60,7 @@ class _Relay:
 
     def field(self, weights: Floats) -> tuple[Floats, Floats, Floats]:
         """Return the nodes along x and y, and what the unscaled reading kernel is to be summed against."""
-        xs, ys = (
-            low + self.step * (np.arange(count) - 8)
-            for low, count in zip(self.corner, self.counts, strict=True)
-        )
+        xs, ys = (low + self.step * (np.arange(count) - 8) for low, count in zip(self.corner, self.counts, strict=True))
         field = _separable_sums(self.xy, weights, np.sqrt(self.bandwidths**2 - self.reading**2), xs, ys)
         return xs, ys, field * (self.step**2 / (2 * np.pi * self.reading**2))
 
@@ -78,10 +71,7 @@ def sums_on_lattice(xy: Floats, weights: Floats, bandwidths: Floats, xs: Floats,
     if relay.counts.prod() > 0.7 * len(xs) * len(ys):
         return _separable_sums(xy, weights, bandwidths, xs, ys)
     nodes_x, nodes_y, field = relay.field(weights)
-    (columns, across), (rows, up) = (
-        _profiles(xs, nodes_x, relay.reading),
-        _profiles(ys, nodes_y, relay.reading),
-    )
+    (columns, across), (rows, up) = (_profiles(xs, nodes_x, relay.reading), _profiles(ys, nodes_y, relay.reading))
     return up @ field[:, rows, columns] @ across.T
 
 
@@ -102,9 +92,7 @@ def sums_at_cells(xy: Floats, weights: Floats, bandwidths: Floats) -> Floats:
     """Sum, at each cell, the other cells' kernels times each column of the non-negative `weights`."""
     (n_cells, n_columns), relay = weights.shape, _Relay(xy, bandwidths, xy[:1, 0], xy[:1, 1])
     counts, width = relay.counts, relay.reading
-    directly = n_cells * (5 + n_columns / 25) < 12 * counts.sum() + n_columns * (
-        counts.prod() / 15 + counts[1]
-    )
+    directly = n_cells * (5 + n_columns / 25) < 12 * counts.sum() + n_columns * (counts.prod() / 15 + counts[1])
     if counts.prod() * n_columns > 4 * _MOST_NODES or (directly and counts.prod() > n_cells / 8):
         return _direct_sums(xy, weights, bandwidths, np.arange(n_cells))
     (xs, ys, field), sums = relay.field(weights), np.empty(weights.shape)
@@ -129,10 +117,7 @@ def _direct_sums(xy: Floats, weights: Floats, bandwidths: Floats, cells: Ints) -
         strip = by_x[slice(*np.searchsorted(sorted_x, [left - reach, right + reach]))]
         near = strip[(xy[strip, 1] >= bottom - reach) & (xy[strip, 1] <= top + reach)]
         for some in np.array_split(near, 1 + len(near) // 1024):
-            squares = (
-                np.subtract.outer(here[:, 0], xy[some, 0]) ** 2
-                + np.subtract.outer(here[:, 1], xy[some, 1]) ** 2
-            )
+            squares = np.subtract.outer(here[:, 0], xy[some, 0]) ** 2 + np.subtract.outer(here[:, 1], xy[some, 1]) ** 2
             kernels = _bell(squares, bandwidths[some])
             kernels[cells[block, None] == some] = 0
             sums[block] += kernels @ (weights[some] / (2 * np.pi * bandwidths[some, None] ** 2))

@@ -29,9 +29,7 @@ class Urn(NamedTuple):
 
     @classmethod
     def of(cls, pools: Ints, strata: Ints, n_cells: int) -> "Urn":
-        return cls(
-            pools, strata, np.zeros(n_cells // WORD + 1, np.uint64), np.empty(strata[:, 1].sum(), np.uint32)
-        )
+        return cls(pools, strata, np.zeros(n_cells // WORD + 1, np.uint64), np.empty(strata[:, 1].sum(), np.uint32))
 
 
 @kernel
@@ -115,9 +113,7 @@ def search_drawn(grid: Grid, queries: Ints, urn: Urn, among_drawn: bool, rng: np
             for place in drawn:
                 urn.bits[place // WORD] |= np.uint64(1) << np.uint64(place % WORD)
             _take_bits(urn.bits, drawn)
-        for distance in nearest_distances(
-            grid, drawn if among_drawn else queries, drawn, among_drawn, np.inf
-        ):
+        for distance in nearest_distances(grid, drawn if among_drawn else queries, drawn, among_drawn, np.inf):
             sums[draw] += distance
     return sums
 

@@ -52,28 +52,14 @@ def empty_list(grid: Grid) -> PairList:
 
 @kernel
 def list_pairs(
-    grid: Grid,
-    first: int,
-    stop: int,
-    both_ways: bool,
-    bins: Bins,
-    weights: Weights,
-    arcs: Arcs,
-    out: PairList,
+    grid: Grid, first: int, stop: int, both_ways: bool, bins: Bins, weights: Weights, arcs: Arcs, out: PairList
 ) -> int:
     """List the pairs of the cells from `first` on, and return the cell at which the chunk ends.
 
     Chunks must be asked for in order. Without `both_ways`, a cell pairs only with later cells.
     """
     end = _find(grid, first, stop, both_ways, bins.reach, bins.scale, out)
-    x, y, marks, other, weight, signed = (
-        grid.x,
-        grid.y,
-        out.marks,
-        out.other,
-        out.weight,
-        out.bin.view(np.int32),
-    )
+    x, y, marks, other, weight, signed = (grid.x, grid.y, out.marks, out.other, out.weight, out.bin.view(np.int32))
     count = np.int64(marks[end - first, 0])
     if _guess_bins(count, bins, out.across, out.up, out.out, signed):
         for i in range(first, end):
@@ -119,9 +105,7 @@ def measure(grid: Grid, first: int, end: int, out: PairList) -> None:
 
 
 @kernel
-def _find(
-    grid: Grid, first: int, stop: int, both_ways: bool, reach: float, scale: float, out: PairList
-) -> int:
+def _find(grid: Grid, first: int, stop: int, both_ways: bool, reach: float, scale: float, out: PairList) -> int:
     x, y, starts, bottoms, tops = grid
     marks, other, across, up = out.marks, out.other, out.across, out.up
     runs, widths, rows = out.runs, out.widths, out.rows
@@ -140,9 +124,7 @@ def _find(
             for near in range(low, high):
                 gap = max(bottoms[near] - tops[row], bottoms[row] - tops[near], 0.0)
                 widths[near] = np.sqrt(max(limit - gap * gap, 0.0))
-                runs[near, 0] = runs[near, 1] = first_at_least(
-                    x, starts[near], starts[near + 1], xi - widths[near]
-                )
+                runs[near, 0] = runs[near, 1] = first_at_least(x, starts[near], starts[near + 1], xi - widths[near])
             rows[0], rows[1], rows[2] = row, low, high
         marks[cell - first, 0] = count
         for near in range(rows[1], rows[2]):
@@ -163,10 +145,7 @@ def _find(
                 length, start = np.uint64(end - begin), np.uint64(begin)
                 for k in range(length):
                     other[count + k] = start + k
-                    across[count + k], up[count + k] = (
-                        (x[start + k] - xi) * scale,
-                        (y[start + k] - yi) * scale,
-                    )
+                    across[count + k], up[count + k] = ((x[start + k] - xi) * scale, (y[start + k] - yi) * scale)
                 count += length
         cell += 1
     marks[cell - first, 0] = count
@@ -180,11 +159,7 @@ def _guess_bins(count: int, bins: Bins, across: Floats, up: Floats, steps: Float
     unsure = np.int32(0)
     if spacing:
         # Evenly spaced radii need no look-up.
-        per_step, first, last = (
-            _single(1 / (spacing * scale)),
-            _single(edges[0] / spacing),
-            _single(len(edges) - 1.5),
-        )
+        per_step, first, last = (_single(1 / (spacing * scale)), _single(edges[0] / spacing), _single(len(edges) - 1.5))
         sure, half = _single(0.5 - 5e-7 * edges[-2] / spacing - 1e-6), _single(0.5)
         for k in range(count):
             steps[k] = np.sqrt(across[k] * across[k] + up[k] * up[k])
@@ -204,14 +179,7 @@ def _guess_bins(count: int, bins: Bins, across: Floats, up: Floats, steps: Float
 
 @kernel
 def _locate(
-    count: int,
-    weights: Weights,
-    scale: float,
-    across: Floats,
-    up: Floats,
-    turn: Floats,
-    out: Floats,
-    node: Ints,
+    count: int, weights: Weights, scale: float, across: Floats, up: Floats, turn: Floats, out: Floats, node: Ints
 ) -> None:
     """Place each pair in the overlap table, whose own error is a thousand times that of single precision."""
     n_rays, n_steps, _ = weights.overlap.shape
@@ -236,9 +204,5 @@ def _interpolate(
     for k in range(count):
         fetched[k] = table[node[k]]
     for k in range(count):
-        share = (
-            forms[4 * k]
-            + forms[4 * k + 1] * out[k]
-            + turn[k] * (forms[4 * k + 2] + forms[4 * k + 3] * out[k])
-        )
+        share = forms[4 * k] + forms[4 * k + 1] * out[k] + turn[k] * (forms[4 * k + 2] + forms[4 * k + 3] * out[k])
         weight[k] = _single(1) / max(share, _single(LEAST_SHARE))

@@ -21,11 +21,7 @@ def _crossings(window: Window, lines: Floats) -> tuple[Ints, Floats, Floats]:
     first, stop = np.searchsorted(lines, [np.minimum(y0, y1), np.maximum(y0, y1)])
     edge = np.repeat(np.arange(len(first)), stop - first)
     line = np.arange(len(edge)) + (stop - np.cumsum(stop - first))[edge]
-    return (
-        line,
-        x0[edge] + (lines[line] - y0[edge]) * (x1 - x0)[edge] / (y1 - y0)[edge],
-        np.sign(y0 - y1)[edge],
-    )
+    return (line, x0[edge] + (lines[line] - y0[edge]) * (x1 - x0)[edge] / (y1 - y0)[edge], np.sign(y0 - y1)[edge])
 
 
 def pixel_centres(low: float, high: float, count: int) -> Floats:
@@ -71,15 +67,11 @@ class Pixels:
     @cached_property
     def coverage(self) -> Floats:
         """The share of each pixel that the window covers."""
-        line, x, sign = _crossings(
-            self.window, pixel_centres(*self.window.bounds[1::2], _LINES_A_PIXEL * self.n_y)
-        )
+        line, x, sign = _crossings(self.window, pixel_centres(*self.window.bounds[1::2], _LINES_A_PIXEL * self.n_y))
         rest, column = np.modf(np.clip((x - self.window.bounds[0]) / self.sides[0], 0, self.n_x))
         changes = np.zeros((self.n_y, self.n_x + 2))
         for offset, part in enumerate((1 - rest, rest)):
-            np.add.at(
-                changes, (line // _LINES_A_PIXEL, column.astype(int) + offset), sign * part / _LINES_A_PIXEL
-            )
+            np.add.at(changes, (line // _LINES_A_PIXEL, column.astype(int) + offset), sign * part / _LINES_A_PIXEL)
         return changes.cumsum(axis=1)[:, :-2]
 
     def image(self, values: Floats) -> Floats:
@@ -111,9 +103,7 @@ class KernelMass:
             return np.exp(logs)
         levels = np.log2(np.divide(bandwidths, self.unit)) * _LEVELS_AN_OCTAVE
         for level in range(int(np.floor(levels.min())), int(np.ceil(levels.max())) + 1):
-            _add_reading(
-                self._map(self.unit * 2 ** (level / _LEVELS_AN_OCTAVE)), bounds, xy, levels, level, logs
-            )
+            _add_reading(self._map(self.unit * 2 ** (level / _LEVELS_AN_OCTAVE)), bounds, xy, levels, level, logs)
         return np.exp(logs)
 
 
@@ -122,14 +112,10 @@ def _mass_map(window: Window, rasters: dict[tuple[int, ...], Pixels], bandwidth:
     sides = np.divide(window.sides, bandwidth)
     shape = tuple(int(2 ** np.clip(np.ceil(np.log2(6 * side)), 6, 11)) for side in sides)
     across, up = (
-        sliding_window_view(np.diff(special.ndtr(np.arange(-count, count + 1) * (side / count))), count)[
-            ::-1
-        ].copy()
+        sliding_window_view(np.diff(special.ndtr(np.arange(-count, count + 1) * (side / count))), count)[::-1].copy()
         for side, count in zip(sides, shape, strict=True)
     )
-    return np.log(
-        np.maximum(up @ rasters.setdefault(shape, Pixels(window, *shape)).coverage @ across.T, 1e-12)
-    )
+    return np.log(np.maximum(up @ rasters.setdefault(shape, Pixels(window, *shape)).coverage @ across.T, 1e-12))
 
 
 @kernel
@@ -144,7 +130,5 @@ def _add_reading(
             y = min(max((xy[i, 1] - bottom) / (top - bottom) * (n_y - 1), 0.0), n_y - 1.000001)
             column, row = int(x), int(y)
             low = values[row, column] + (x - column) * (values[row, column + 1] - values[row, column])
-            high = values[row + 1, column] + (x - column) * (
-                values[row + 1, column + 1] - values[row + 1, column]
-            )
+            high = values[row + 1, column] + (x - column) * (values[row + 1, column + 1] - values[row + 1, column])
             sums[i] += (1 - abs(levels[i] - level)) * (low + (y - row) * (high - low))

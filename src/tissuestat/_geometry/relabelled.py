@@ -13,9 +13,7 @@ from .weights import Arcs, Weights
 _RARE = 0.25  # the share of targets below which it pays to pass over the other cells
 
 
-def relabelled_sums(
-    tile: Tile, bins: Bins, weights: Weights, labellings: Ints, roles: Flags, n_powers: int
-) -> Floats:
+def relabelled_sums(tile: Tile, bins: Bins, weights: Weights, labellings: Ints, roles: Flags, n_powers: int) -> Floats:
     """Return `class_sums`, with pairs in both directions, for each row of `labellings`.
 
     Only the sums from a class in `roles[0]` to a class in `roles[1]` are valid.

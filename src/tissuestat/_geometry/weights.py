@@ -122,9 +122,7 @@ def _overlaps(edges: Floats, area: float, reach: float, n_directions: int, n_ste
                 amount = -seen[a, 4] * seen[b, 4] * across
                 k = int(narrow / step) + 1
                 while k <= n_steps and k * step < wide:
-                    table[direction, k] += (
-                        amount * (k * step - narrow) ** 2 / (2 * max(wide - narrow, 1e-9 * step))
-                    )
+                    table[direction, k] += amount * (k * step - narrow) ** 2 / (2 * max(wide - narrow, 1e-9 * step))
                     k += 1
                 slopes[k] += amount
                 offsets[k] -= amount * (narrow + wide) / 2
@@ -143,9 +141,7 @@ def boundary_arcs(x: Floats, y: Floats, weights: Weights) -> Arcs:
     ends = weights.edges[:, 1::2]
     close = (ends.max(axis=1) >= y.min() - weights.reach) & (ends.min(axis=1) <= y.max() + weights.reach)
     near = weights.edges[close]
-    cells, arcs, full = _arcs_within(
-        x, y, near, weights.edges, weights.reach, 64 * rounding_of(weights.edges)
-    )
+    cells, arcs, full = _arcs_within(x, y, near, weights.edges, weights.reach, 64 * rounding_of(weights.edges))
     order = np.lexsort((arcs[:, 0], cells))
     return Arcs(np.searchsorted(cells, np.arange(len(x) + 1)), full, arcs[order])
 
@@ -186,9 +182,7 @@ def _arcs_within(
                 full[i] = 0.0
                 for e in range(len(edges)):
                     _, across, start, end = edge_from(x[i], y[i], edges, e)
-                    full[i] += np.sign(across) * (
-                        np.arctan2(end, abs(across)) - np.arctan2(start, abs(across))
-                    )
+                    full[i] += np.sign(across) * (np.arctan2(end, abs(across)) - np.arctan2(start, abs(across)))
         if not filling:
             cells, arcs = np.empty(count, np.int64), np.empty((count, 4))
     return cells, arcs, full

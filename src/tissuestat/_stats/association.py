@@ -40,26 +40,17 @@ class Association:
             return {"reason": "no events, or one outcome only, among the subjects with enough cells"}
         # An ensemble has no one coefficient; that of its mean weights is reported.
         curves = sample.means(
-            self.aggregation
-            if self.aggregation in MEANS
-            else "diggle"
-            if self.aggregation == "combo"
-            else "mean"
+            self.aggregation if self.aggregation in MEANS else "diggle" if self.aggregation == "combo" else "mean"
         )
         n_known = np.isfinite(curves).sum(axis=0)
         used = (5 * (np.abs(curves) > 0).sum(axis=0) >= len(subjects)) & (n_known >= least)
         blank = np.where(used, 0, np.nan)
-        fits = {
-            name: column[0]
-            for name, column in self._fit((curves + blank)[None], subjects, robust=True).items()
-        }
+        fits = {name: column[0] for name, column in self._fit((curves + blank)[None], subjects, robust=True).items()}
         tried = fits["pvalue"][None]
         if self.aggregation not in MEANS:
 
             def replicates(some: range) -> Floats:
-                means = sample.replicates(
-                    self.aggregation, len(some), streams.generator("weights", some.start)
-                )
+                means = sample.replicates(self.aggregation, len(some), streams.generator("weights", some.start))
                 return self._fit(means + blank, subjects, robust=False)["pvalue"]
 
             tried = np.vstack(spread(replicates, batches(self.n_ensemble, 50), share=0.8))
@@ -69,14 +60,8 @@ class Association:
                 self._intervals(curves + blank, subjects, streams, spread) + 0 * fits["coef"]
             )
         omnibus = cauchy_combination(fits["pvalue"])
-        reason = (
-            "no radius has a fit" if used.any() else "the statistic is 0 for over four fifths of the subjects"
-        )
-        counts = {
-            "n_fits": tried[:, used].size,
-            "n_failed": np.isnan(tried[:, used]).sum(),
-            "n_known": n_known,
-        }
+        reason = "no radius has a fit" if used.any() else "the statistic is 0 for over four fifths of the subjects"
+        counts = {"n_fits": tried[:, used].size, "n_failed": np.isnan(tried[:, used]).sum(), "n_known": n_known}
         return fits | counts | {"omnibus": omnibus, "reason": reason if np.isnan(omnibus) else ""}
 
     def _fit(self, x: Floats, subjects: Ints, robust: bool) -> dict[str, Floats]:
@@ -96,12 +81,8 @@ class Association:
         """Bootstrap the subjects for 95% percentile intervals of the effect size."""
 
         def run(some: range) -> list[Floats]:
-            draws = streams.generator("bootstrap", some.start).integers(
-                len(subjects), size=(len(some), len(subjects))
-            )
-            return [
-                self._fit(curves[None, rows], subjects[rows], robust=True)["effect_size"][0] for rows in draws
-            ]
+            draws = streams.generator("bootstrap", some.start).integers(len(subjects), size=(len(some), len(subjects)))
+            return [self._fit(curves[None, rows], subjects[rows], robust=True)["effect_size"][0] for rows in draws]
 
         effects = np.vstack(spread(run, batches(self.n_bootstrap, 50)))
         # An interval from the few resamples that happened to fit would mislead.

@@ -72,13 +72,7 @@ class _Layout:
         return self.share(self.beyond(np.minimum(clear, self.usable[queries])), queries)
 
     def surroundings(
-        self,
-        queries: Ints,
-        weights: Floats,
-        targets: Flags,
-        factors: Floats,
-        with_tally: bool,
-        spread: Spread,
+        self, queries: Ints, weights: Floats, targets: Flags, factors: Floats, with_tally: bool, spread: Spread
     ) -> tuple[Floats, Floats]:
         """Return the weighted mean product of factors, and the share of queries with each number of targets."""
         around = subgrid(self.grid, targets), places_of(targets), factors[targets], self.bins
@@ -118,10 +112,7 @@ class DistanceMeter:
                 yield np.full((len(pairs), len(self.function.radii)), np.nan)
                 continue
             if pattern.xy is not xy:
-                xy, layout = (
-                    pattern.xy,
-                    _Layout(self, pattern.xy, int(pattern.type_sizes[pairs[:, 1]].mean())),
-                )
+                xy, layout = (pattern.xy, _Layout(self, pattern.xy, int(pattern.type_sizes[pairs[:, 1]].mean())))
             yield self._curves(layout, pattern, pairs, spread)
 
     def _curves(self, layout: _Layout, pattern: Pattern, pairs: Ints, spread: Spread) -> Floats:
@@ -133,11 +124,7 @@ class DistanceMeter:
             queries, targets = places_of(members(source)), members(target)
             if self.kinds is None:
                 return layout.unreached(queries, targets)
-            own = (
-                np.ones(len(queries))
-                if source is None
-                else layout.placed(self._intensity(pattern, source))[queries]
-            )
+            own = np.ones(len(queries)) if source is None else layout.placed(self._intensity(pattern, source))[queries]
             with np.errstate(divide="ignore"):
                 factors = 1 - self._least(pattern, target) / layout.placed(self._intensity(pattern, target))
             return layout.surroundings(queries, 1 / own, targets, factors, False, spread)[0]
@@ -148,9 +135,7 @@ class DistanceMeter:
 
         curves = np.full((len(pairs), layout.n_radii), np.nan)
         for row in np.flatnonzero(self._defined(pattern, pairs)):
-            curves[row] = curve(*pairs[row]) - (
-                curve(pattern.any, pattern.any) if name == "J_difference" else 0
-            )
+            curves[row] = curve(*pairs[row]) - (curve(pattern.any, pattern.any) if name == "J_difference" else 0)
         return curves
 
     def _defined(self, pattern: Pattern, pairs: Ints) -> Flags:
@@ -158,9 +143,7 @@ class DistanceMeter:
         known = pattern.type_sizes > 0
         for kind in () if self.kinds is None else self.kinds:
             known[kind] &= not np.isnan(self._least(pattern, kind))
-        return known[needed].all(axis=1) & (
-            (self.function.name == "F") | ~np.isnan(pair_scale(pattern, pairs)[:, 0])
-        )
+        return known[needed].all(axis=1) & ((self.function.name == "F") | ~np.isnan(pair_scale(pattern, pairs)[:, 0]))
 
     def _intensity(self, pattern: Pattern, kind: int) -> Floats:
         return pattern.values[:, np.searchsorted(np.asarray(self.kinds), kind)]
@@ -174,18 +157,14 @@ class DistanceMeter:
         ones, (n_source, n_target, n_both) = np.ones(len(layout.order)), pattern.pair_sizes(pairs)
 
         def missed(queries: Flags, n_cells: int, n_targets: Ints) -> Floats:
-            tally = layout.surroundings(
-                places_of(queries), ones[queries], ~layout.lattice, ones, True, spread
-            )[1]
+            tally = layout.surroundings(places_of(queries), ones[queries], ~layout.lattice, ones, True, spread)[1]
             steps = np.maximum(1 - n_targets[:, None] / (n_cells - np.arange(len(tally) - 1)), 0)
             return np.insert(steps.cumprod(axis=1), 0, 1, axis=1) @ tally
 
         from_cells = from_lattice = None
         if self.function.name != "F":
             # A source that is itself a target leaves one target fewer for the other cells.
-            plain, own = np.split(
-                missed(~layout.lattice, n - 1, np.append(n_target, np.maximum(n_target - 1, 0))), 2
-            )
+            plain, own = np.split(missed(~layout.lattice, n - 1, np.append(n_target, np.maximum(n_target - 1, 0))), 2)
             from_cells = plain + (own - plain) * (n_both / np.maximum(n_source, 1))[:, None]
         if self.function.name != "G":
             from_lattice = missed(layout.lattice, n, n_target)

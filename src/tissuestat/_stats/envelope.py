@@ -34,18 +34,14 @@ def global_envelope(curves: Floats, alpha: float, alternative: str = "two-sided"
     if not defined.any():
         return Envelope(np.nan, np.nan, lower, upper)
     curves = np.ascontiguousarray(curves if defined.all() else curves[defined])
-    ranks = _doubled_ranks(
-        curves, np.argsort(curves, axis=1), alternative != "greater", alternative != "less"
-    )
+    ranks = _doubled_ranks(curves, np.argsort(curves, axis=1), alternative != "greater", alternative != "less")
     extremes = ranks.min(axis=0)
 
     def as_extreme(rank: int) -> tuple[Ints, Ints]:
         """For the curves whose most extreme rank is this, count the curves at least as extreme as each."""
         tied = np.flatnonzero(extremes == rank)
         # Big-endian bytes compare as the numbers do.
-        keys = (
-            np.ascontiguousarray(np.sort(ranks[:, tied].T, axis=1), ">u4").view(f"V{4 * len(ranks)}").ravel()
-        )
+        keys = np.ascontiguousarray(np.sort(ranks[:, tied].T, axis=1), ">u4").view(f"V{4 * len(ranks)}").ravel()
         return tied, (extremes < rank).sum() + np.searchsorted(np.sort(keys), keys, "right")
 
     n_outside = int(alpha * n_curves + 1e-9)

@@ -37,10 +37,7 @@ class EnvelopeTest:
         if len(pattern) < 2 or not pattern.window.area:
             return {}
         observed, expected, lower, upper = np.full((4, len(pairs), len(self.summary.radii)), np.nan)
-        pvalue, size = (
-            np.full((len(pairs), 1), np.nan),
-            1 + _MOST_VALUES // (self.n_perms * observed.shape[1]),
-        )
+        pvalue, size = (np.full((len(pairs), 1), np.nan), 1 + _MOST_VALUES // (self.n_perms * observed.shape[1]))
         testable = np.flatnonzero(pattern.type_sizes[pairs].all(axis=1))
         shared = pattern.pair_sizes(pairs)[2]
         if self.null == "shift" and shared.any():
@@ -57,9 +54,7 @@ class EnvelopeTest:
             curves = self._curves(pattern, pairs[rows], streams, _part_of(spread, 1 / (len(groups) - index)))
             observed[rows], expected[rows] = curves[0], curves[1:].mean(axis=0)
             bands = spread(
-                lambda own: global_envelope(own.T, self.alpha, self.alternative),
-                list(curves.swapaxes(0, 1)),
-                share=0,
+                lambda own: global_envelope(own.T, self.alpha, self.alternative), list(curves.swapaxes(0, 1)), share=0
             )
             for row, band in zip(rows, bands, strict=True):
                 pvalue[row], lower[row], upper[row] = band.pvalue, band.lower, band.upper
@@ -92,15 +87,10 @@ class EnvelopeTest:
             )
         if self.null == "labels" and rule is None and isinstance(meter, PairMeter):
             return np.vstack(
-                [
-                    list(meter.each([pattern], pairs)),
-                    meter.shuffled(pattern, pairs, self.n_perms, streams, spread),
-                ]
+                [list(meter.each([pattern], pairs)), meter.shuffled(pattern, pairs, self.n_perms, streams, spread)]
             )
         plain = relabellings(pattern) if self.null == "labels" else scatterings(pattern, rule, mass)
-        return self._stack(
-            meter, pairs, weighed(pattern), lambda *args: map(weighed, plain(*args)), streams, spread
-        )
+        return self._stack(meter, pairs, weighed(pattern), lambda *args: map(weighed, plain(*args)), streams, spread)
 
     def _stack(
         self,
@@ -114,9 +104,7 @@ class EnvelopeTest:
         def run(some: range) -> list[Floats]:
             return list(meter.each(draws(len(some), streams.generator(self.null, some.start)), pairs))
 
-        return np.vstack(
-            [list(meter.each([observed], pairs)), *spread(run, batches(self.n_perms, _DRAWS_A_BATCH))]
-        )
+        return np.vstack([list(meter.each([observed], pairs)), *spread(run, batches(self.n_perms, _DRAWS_A_BATCH))])
 
 
 def _part_of(spread: Spread, part: float) -> Spread:

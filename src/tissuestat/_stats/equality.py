@@ -14,27 +14,16 @@ QUADRAT_COLUMNS = ("x_min", "x_max", "y_min", "y_max", "observed", "expected", "
 
 
 def equality_tests(
-    pattern: Pattern,
-    pairs: Ints,
-    streams: Streams,
-    spread: Spread,
-    *,
-    quadrats: tuple[int, int],
-    n_perms: int,
+    pattern: Pattern, pairs: Ints, streams: Streams, spread: Spread, *, quadrats: tuple[int, int], n_perms: int
 ) -> dict[str, Any]:
     """Test each pair. `by_quadrat` holds `QUADRAT_COLUMNS` for each pair and quadrat."""
     # The test is symmetric, so both orders of a pair get one answer.
     ordered = [
-        tuple(sorted(pair, key=lambda kind: (kind == pattern.any, pattern.types[kind])))
-        for pair in pairs.tolist()
+        tuple(sorted(pair, key=lambda kind: (kind == pattern.any, pattern.types[kind]))) for pair in pairs.tolist()
     ]
     distinct = list(dict.fromkeys(ordered))
     found = dict(
-        zip(
-            distinct,
-            spread(lambda pair: _test(pattern, pair, quadrats, n_perms, streams), distinct),
-            strict=True,
-        )
+        zip(distinct, spread(lambda pair: _test(pattern, pair, quadrats, n_perms, streams), distinct), strict=True)
     )
     columns = {name: np.array([found[pair][name] for pair in ordered]) for name in found[distinct[0]]}
     swapped = np.array(ordered)[:, 0] != pairs[:, 0]
@@ -50,10 +39,7 @@ def _test(
     xy, first = pattern.xy[kept], source[kept]
     n, n_first, n_quadrats = len(xy), int(first.sum()), quadrats[0] * quadrats[1]
     if n_first in (0, n):
-        tables = {
-            "null_ratio": QUANTILES * np.nan,
-            "by_quadrat": np.full((n_quadrats, len(QUADRAT_COLUMNS)), np.nan),
-        }
+        tables = {"null_ratio": QUANTILES * np.nan, "by_quadrat": np.full((n_quadrats, len(QUADRAT_COLUMNS)), np.nan)}
         return dict.fromkeys(("observed", "expected", "ratio", "pvalue"), np.nan) | tables
     (column, xs), (row, ys) = (_cut(xy[:, axis], quadrats[axis]) for axis in (0, 1))
     quadrat = row * quadrats[0] + column
@@ -65,9 +51,7 @@ def _test(
 
     rng = streams.generator(*(pattern.types[kind] for kind in pair))
     work = batches(n_perms, 1 + 1_000_000 // len(used))
-    draws = np.concatenate(
-        [chi_square(rng.multivariate_hypergeometric(used, n_first, len(some))) for some in work]
-    )
+    draws = np.concatenate([chi_square(rng.multivariate_hypergeometric(used, n_first, len(some))) for some in work])
     observed, mean = chi_square(counts[sizes > 0]), (len(used) - 1) * n / (n - 1)
     to_c = np.nan if 2 * n_first == n else 4 * share * (1 - share) / abs(2 * share - 1)
     bounds = [

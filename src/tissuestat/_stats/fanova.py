@@ -33,9 +33,7 @@ class Fanova:
 
     def __call__(self, sample: Sample, streams: Streams, spread: Spread) -> dict[str, Any]:
         """Test one pair. What cannot be computed is left out, and `reason` says why."""
-        levels, codes, sizes = np.unique(
-            self.groups[sample.subjects], return_inverse=True, return_counts=True
-        )
+        levels, codes, sizes = np.unique(self.groups[sample.subjects], return_inverse=True, return_counts=True)
         if (sizes >= 2).sum() < 2 or (self.test == "variances" and sizes.min() < 2):
             return {"reason": TOO_FEW}
         nuisance = basis_of(self.covariates[sample.subjects])[0]
@@ -54,9 +52,7 @@ class Fanova:
         sample = replace(sample, values=values)
 
         # These rows turn subjects' curves into group means at the mean covariates.
-        averages = np.linalg.pinv(np.column_stack([dummies(codes, np.arange(len(levels))), nuisance]))[
-            : len(levels)
-        ]
+        averages = np.linalg.pinv(np.column_stack([dummies(codes, np.arange(len(levels))), nuisance]))[: len(levels)]
         curves = sample.means("mean")
         overall = np.tile(curves.mean(axis=0), (len(levels), 1))
         result: dict[str, Any] = {"observed": averages @ curves, "expected": overall}
@@ -80,23 +76,14 @@ class Fanova:
     ) -> dict[str, Any]:
         curves, roots = sample.means("mean"), np.sqrt(sample.n_images)
         n_subjects, q, by_image = len(curves), design.shape[1] - n_nuisance, self.method == "multivariate"
-        errors = (
-            sample.values - np.repeat(curves, sample.n_images, axis=0)
-            if by_image
-            else _residuals(curves, design)
-        )
+        errors = sample.values - np.repeat(curves, sample.n_images, axis=0) if by_image else _residuals(curves, design)
         freedom = len(errors) - (n_subjects if by_image else 1 + design.shape[1])
         within = (errors**2).sum(axis=0)
         varies = within > floor
         if not freedom or not varies.any():
-            return {
-                "reason": "no subject has two images with enough cells" if not freedom else "no radius varies"
-            }
+            return {"reason": "no subject has two images with enough cells" if not freedom else "no radius varies"}
         # Radii are scaled to a residual sum of squares of 1, and subjects weighted by their images.
-        errors, rest = (
-            errors[:, varies] / np.sqrt(within[varies]),
-            curves[:, varies] / np.sqrt(within[varies]),
-        )
+        errors, rest = (errors[:, varies] / np.sqrt(within[varies]), curves[:, varies] / np.sqrt(within[varies]))
         rest = (rest - rest[0]) * roots[:, None]
         for column in orthonormal([roots, *(roots * design.T[:n_nuisance])]):
             rest -= np.outer(column, column @ rest)
@@ -122,9 +109,7 @@ class Fanova:
                     for orders in self._orders(n_subjects, streams)
                 ]
             pvalue = float(pvalue_from(np.sum(tails), self.n_perms))
-        reason = (
-            "too few subjects for the asymptotic law (three more than groups)" if np.isnan(pvalue) else ""
-        )
+        reason = "too few subjects for the asymptotic law (three more than groups)" if np.isnan(pvalue) else ""
         return {
             "statistic": statistic,
             "pvalue": pvalue,
@@ -152,12 +137,7 @@ class Fanova:
                 np.vstack([lower, -sizes[0] / sizes[1] * upper]),
                 np.vstack([upper, -sizes[0] / sizes[1] * lower]),
             )
-        return {
-            "statistic": band.rank,
-            "pvalue": band.pvalue,
-            "lower": overall + lower,
-            "upper": overall + upper,
-        }
+        return {"statistic": band.rank, "pvalue": band.pvalue, "lower": overall + lower, "upper": overall + upper}
 
 
 def _residuals(values: Floats, design: Floats) -> Floats:

@@ -27,11 +27,7 @@ def kamp_curves(
     if thin:
         pattern = pattern.subset(streams.generator("thin").random(len(pattern)) >= thin)
     n_source, n_target, n_both = (size[:, None] for size in pattern.pair_sizes(pairs))
-    columns: dict[str, Floats | Ints] = {
-        "n_source": n_source,
-        "n_target": n_target,
-        "n_cells": np.array(len(pattern)),
-    }
+    columns: dict[str, Floats | Ints] = {"n_source": n_source, "n_target": n_target, "n_cells": np.array(len(pattern))}
     if len(pattern) < 2 or not pattern.window.area:
         return columns
     scan = PairScan(pattern, pairs, Ruler.of(pattern.window, pattern.xy, radii, correction))
@@ -48,9 +44,7 @@ def kamp_curves(
     columns |= {"observed": observed, "expected": expected, "variance": variance}
     columns |= _tests(observed, expected, variance, step, alternative)
     if n_perms:
-        tails = scan.shuffled(
-            n_perms, lambda draws: count_tails(counts, draws[:, 0].cumsum(axis=2)), streams, spread
-        )
+        tails = scan.shuffled(n_perms, lambda draws: count_tails(counts, draws[:, 0].cumsum(axis=2)), streams, spread)
         upper, lower = pvalue_from(np.sum(tails, axis=0), n_perms)
         columns["pvalue_permutation"] = choose_tail(upper, lower, alternative) + undefined
     return columns
@@ -65,13 +59,7 @@ def sum_variance(weights: WeightSums, n: float, n_source: Ints, n_target: Ints, 
     """
     a, b, o = (size.astype(float) for size in (n_source, n_target, n_both))
     n_pairs = a * b - o
-    ways = [
-        n_pairs,
-        o * (o - 1),
-        (b - 1) * (a * b - 2 * o),
-        (a - 1) * (a * b - 2 * o),
-        o * ((a - 1) * (b - 1) - o + 1),
-    ]
+    ways = [n_pairs, o * (o - 1), (b - 1) * (a * b - 2 * o), (a - 1) * (a * b - 2 * o), o * ((a - 1) * (b - 1) - o + 1)]
     copies = (1, 1, 1, 1, 2)
     falling = np.cumprod(n - np.arange(4))
     share = np.divide(1, falling, out=np.zeros(4), where=falling > 0)
@@ -90,9 +78,7 @@ def sum_variance(weights: WeightSums, n: float, n_source: Ints, n_target: Ints, 
     return np.where(variance > noise, variance, 0.0)
 
 
-def _tests(
-    observed: Floats, expected: Floats, variance: Floats, step: Floats, alternative: str
-) -> dict[str, Floats]:
+def _tests(observed: Floats, expected: Floats, variance: Floats, step: Floats, alternative: str) -> dict[str, Floats]:
     """Compare K with the normal law and, in the upper tail, with the gamma law of the same moments."""
     constant = variance == 0
     spread = np.where(constant, np.nan, variance)
@@ -105,6 +91,5 @@ def _tests(
         uppers["pvalue"] = special.gammaincc(expected * rate, np.maximum(observed - step / 2, 0) * rate)
         uppers["pvalue_normal"] = special.ndtr(-z)
     return {"z": z} | {
-        name: np.where(constant, 1.0, choose_tail(upper, lower, alternative))
-        for name, upper in uppers.items()
+        name: np.where(constant, 1.0, choose_tail(upper, lower, alternative)) for name, upper in uppers.items()
     }

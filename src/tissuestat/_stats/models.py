@@ -83,10 +83,7 @@ def poisson_gee(counts: Ints, design: Floats, areas: Floats, correlation: str) -
         # A rate that runs off to 0, as for a level with no cells, stops the iteration without a finite estimate.
         if fit is None or not fit.converged or not fit.fittedvalues.min() > 1e-6:
             return {}
-        coef, naive, robust = (
-            fit.params / units,
-            *(fit.standard_errors(kind) / units for kind in ("naive", "robust")),
-        )
+        coef, naive, robust = (fit.params / units, *(fit.standard_errors(kind) / units for kind in ("naive", "robust")))
     return {
         "coef": coef,
         "naive_se": naive,

@@ -45,11 +45,7 @@ class _Test:
         length = int(max(np.log(len(self.source) / 4), 2) / -np.log1p(-min(share, 0.9))) + 2
         n_measured = np.count_nonzero(self.source) * n_draws
         steps = n_queries * n_draws / WORD * np.log1p(WORD * (share if self.among_drawn else 1)) / share
-        walking = (
-            _PER_LISTED * (n_queries * length + 3 * len(self.source))
-            + _PER_STEP * steps
-            + _PER_HIT * n_measured
-        )
+        walking = _PER_LISTED * (n_queries * length + 3 * len(self.source)) + _PER_STEP * steps + _PER_HIT * n_measured
         return length if n_queries * length <= _MOST_LISTED and walking < _PER_SEARCH * n_measured else 0
 
 
@@ -64,26 +60,16 @@ def nearest_tests(
     families = defaultdict(list)
     for row, (source, target) in enumerate(pairs):
         if n_source[row] and n_target[row] > (source == target):
-            families[
-                None if source == target else (source, n_both[row] > 0, n_both[row] < n_target[row])
-            ].append(row)
+            families[None if source == target else (source, n_both[row] > 0, n_both[row] < n_target[row])].append(row)
     left = sum(map(len, families.values()))
     for family, rows in families.items():
-        tests = [
-            _Test(pattern.is_of(pairs[row, 0]), pattern.is_of(pairs[row, 1]), family is None) for row in rows
-        ]
+        tests = [_Test(pattern.is_of(pairs[row, 0]), pattern.is_of(pairs[row, 1]), family is None) for row in rows]
         lengths = [test.list_length(n_perms) for test in tests]
         lists = _list_neighbours(pattern.xy, tests[0], max(lengths), spread) if any(lengths) else None
         for row, test, length in zip(rows, tests, lengths, strict=True):
             own = streams.under(*(pattern.types[kind] for kind in pairs[row]))
-            value, draws = _mean_distances(
-                pattern.xy, test, lists if length else None, n_perms, own, spread, 1 / left
-            )
-            observed[row], expected[row], pvalue[row] = (
-                value,
-                draws.mean(),
-                _pvalue(value, draws, alternative),
-            )
+            value, draws = _mean_distances(pattern.xy, test, lists if length else None, n_perms, own, spread, 1 / left)
+            observed[row], expected[row], pvalue[row] = (value, draws.mean(), _pvalue(value, draws, alternative))
             quantiles[row], left = np.quantile(draws, QUANTILES), left - 1
     with np.errstate(invalid="ignore", divide="ignore"):
         ratios = {"ratio": observed / expected, "null_ratio": quantiles / expected}
@@ -92,10 +78,7 @@ def nearest_tests(
 
 def _list_neighbours(xy: Floats, test: _Test, length: int, spread: Spread) -> Lists:
     pool, queries = places_of(np.any([pool for pool, _ in test.strata], axis=0)), places_of(test.queries)
-    tree, length = (
-        cKDTree(xy[pool], 32, False, balanced_tree=False),
-        min(length, len(pool) - test.among_drawn),
-    )
+    tree, length = (cKDTree(xy[pool], 32, False, balanced_tree=False), min(length, len(pool) - test.among_drawn))
     lists = Lists(np.empty((len(queries), length), np.uint32), np.empty((len(queries), length)))
 
     def fill(some: range) -> None:
@@ -121,10 +104,7 @@ def _mean_distances(
     )
     if lists is not None:
         order, x, y = np.arange(len(xy)), xy[:, 0].copy(), xy[:, 1].copy()
-    strata, queries = (
-        [(places_of(pool[order]), count) for pool, count in test.strata],
-        places_of(test.queries[order]),
-    )
+    strata, queries = ([(places_of(pool[order]), count) for pool, count in test.strata], places_of(test.queries[order]))
     pools, sizes = (
         np.concatenate([pool for pool, _ in strata]),
         np.array([(len(pool), count) for pool, count in strata]),

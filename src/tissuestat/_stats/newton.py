@@ -10,9 +10,7 @@ _COX, _LOGISTIC, _LINEAR = range(3)
 _MOST_STEPS = 60
 
 
-def fit_many(
-    model: str, x: Floats, covariates: Floats, outcome: Floats, event: Floats, robust: bool
-) -> Floats:
+def fit_many(model: str, x: Floats, covariates: Floats, outcome: Floats, event: Floats, robust: bool) -> Floats:
     """Fit the outcome on each x[replicate, :, radius] and on orthonormal covariates, leaving out NaN.
 
     Returns the coefficient of x, its standard error, the robust one if asked for, and the number of
@@ -24,14 +22,7 @@ def fit_many(
     y = (outcome - outcome.mean()) / unit if model == "linear" else outcome
     results = np.full((4, x.shape[0], x.shape[2]), np.nan)
     _fit_all(
-        MODELS.index(model),
-        np.ascontiguousarray(x),
-        order,
-        np.ascontiguousarray(fixed),
-        y,
-        event,
-        robust,
-        results,
+        MODELS.index(model), np.ascontiguousarray(x), order, np.ascontiguousarray(fixed), y, event, robust, results
     )
     results[:3] *= unit
     return results
@@ -39,22 +30,10 @@ def fit_many(
 
 @kernel
 def _fit_all(
-    model: int,
-    x: Floats,
-    order: Ints,
-    fixed: Floats,
-    outcome: Floats,
-    event: Floats,
-    robust: bool,
-    results: Floats,
+    model: int, x: Floats, order: Ints, fixed: Floats, outcome: Floats, event: Floats, robust: bool, results: Floats
 ) -> None:
     k = fixed.shape[1] + 1
-    design, y, died, eta = (
-        np.empty((len(order), k)),
-        np.empty(len(order)),
-        np.empty(len(order)),
-        np.empty(len(order)),
-    )
+    design, y, died, eta = (np.empty((len(order), k)), np.empty(len(order)), np.empty(len(order)), np.empty(len(order)))
     vectors, matrices = np.empty((6, k)), np.empty((3, k, k))
     for replicate in range(x.shape[0]):
         for radius in range(x.shape[2]):
@@ -85,9 +64,7 @@ def _fit_all(
                 np.sqrt(row[0] * (-2 * likelihood / (n - k) if model == _LINEAR else 1)) / spread
             )
             if robust:
-                results[2, replicate, radius] = (
-                    np.sqrt(_sandwich(model, design[:n], y, died, eta, row)) / spread
-                )
+                results[2, replicate, radius] = np.sqrt(_sandwich(model, design[:n], y, died, eta, row)) / spread
 
 
 @kernel
@@ -141,10 +118,7 @@ def _glm(model: int, design: Floats, y: Floats, eta: Floats, score: Floats, info
             sign = 2 * y[i] - 1
             odds = np.exp(-abs(eta[i]))
             likelihood += min(sign * eta[i], 0.0) - np.log1p(odds)
-            residual, weight = (
-                sign * (odds if sign * eta[i] > 0 else 1.0) / (1 + odds),
-                odds / (1 + odds) ** 2,
-            )
+            residual, weight = (sign * (odds if sign * eta[i] > 0 else 1.0) / (1 + odds), odds / (1 + odds) ** 2)
         else:
             likelihood -= residual * residual / 2
         for a in range(design.shape[1]):
@@ -207,10 +181,7 @@ def _sandwich(model: int, design: Floats, y: Floats, died: Floats, eta: Floats, 
     # Row j + 1 sums the risk, and the risk times the lever, over the subjects up to j.
     risks = np.zeros((n + 1, 2))
     for i in range(n):
-        risks[i + 1, 0], risks[i + 1, 1] = (
-            risks[i, 0] + np.exp(eta[i]),
-            risks[i, 1] + np.exp(eta[i]) * lever[i],
-        )
+        risks[i + 1, 0], risks[i + 1, 1] = (risks[i, 0] + np.exp(eta[i]), risks[i, 1] + np.exp(eta[i]) * lever[i])
     total, hazard, drift, stop = 0.0, 0.0, 0.0, n
     while stop > 0:
         first, n_dying, dying, dying_lever = stop, 0.0, 0.0, 0.0

@@ -19,9 +19,7 @@ Draws = Callable[[int, np.random.Generator], Iterator[Pattern]]
 
 def relabellings(pattern: Pattern) -> Draws:
     """Shuffle the labels over the cells."""
-    return lambda count, rng: (
-        replace(pattern, classes=rng.permutation(pattern.classes)) for _ in range(count)
-    )
+    return lambda count, rng: (replace(pattern, classes=rng.permutation(pattern.classes)) for _ in range(count))
 
 
 def in_disc(radius: float, rng: np.random.Generator) -> Floats:
@@ -53,9 +51,7 @@ def scatterings(pattern: Pattern, intensities: Intensities | None, mass: KernelM
             levels[index] = smoother.on(pixels)[0][cKDTree(pixels.points).query(centres)[1]]
     totals = [level.cumsum() for level in levels]
 
-    def place(
-        count: int, total: Floats, shape: shapely.Geometry, rng: np.random.Generator
-    ) -> tuple[Floats, Ints]:
+    def place(count: int, total: Floats, shape: shapely.Geometry, rng: np.random.Generator) -> tuple[Floats, Ints]:
         xy, where = np.empty((0, 2)), np.empty(0, int)
         while len(xy) < count:
             picks = np.searchsorted(total, rng.random(count + 16) * total[-1])

@@ -27,18 +27,14 @@ class PairFunction:
     @classmethod
     def spline(cls, radii: Floats, correction: str) -> "PairFunction":
         if (radii > 0).sum() < 3:
-            raise ValueError(
-                "The spline estimator needs at least 3 positive radii. Add some, or use the kernel."
-            )
+            raise ValueError("The spline estimator needs at least 3 positive radii. Add some, or use the kernel.")
         return cls("g", radii, correction, slopes=slope_matrix(np.union1d(0, radii)))
 
     @property
     def edges(self) -> Floats:
         if self.bandwidth is None:
             return self.radii
-        return np.union1d(
-            self.radii[self.radii > self.bandwidth] - self.bandwidth, self.radii + self.bandwidth
-        )
+        return np.union1d(self.radii[self.radii > self.bandwidth] - self.bandwidth, self.radii + self.bandwidth)
 
     @property
     def n_powers(self) -> int:
@@ -50,9 +46,7 @@ class PairFunction:
         if h is not None:
             low, high = np.searchsorted(self.edges, [r - h, r + h], "right")
             total = _epanechnikov(sums.reshape(-1, *sums.shape[-3:]), r, h, low * (r > h), high)
-            return (
-                total.reshape(*sums.shape[:-3], -1, len(r)) * scale / (2 * np.pi * np.where(r > 0, r, np.nan))
-            )
+            return total.reshape(*sums.shape[:-3], -1, len(r)) * scale / (2 * np.pi * np.where(r > 0, r, np.nan))
         k = scale * sums[..., 0, :, :].cumsum(axis=-1)
         if self.slopes is None:
             return k if self.name == "K" else np.sqrt(k / np.pi)
@@ -76,9 +70,7 @@ def _epanechnikov(sums: Floats, radii: Floats, h: float, low: Ints, high: Ints) 
                     count += sums[lead, 0, pair, b]
                     first += sums[lead, 1, pair, b]
                     second += sums[lead, 2, pair, b]
-                result[lead, pair, k] = (
-                    0.75 / h * max(count - (r * r * count - 2 * r * first + second) / h**2, 0.0)
-                )
+                result[lead, pair, k] = 0.75 / h * max(count - (r * r * count - 2 * r * first + second) / h**2, 0.0)
     return result
 
 
@@ -112,20 +104,14 @@ class PairMeter:
         r = self.function.radii
         return {"K": np.pi * r**2, "L": r, "g": np.ones(len(r))}[self.function.name]
 
-    def shuffled(
-        self, pattern: Pattern, pairs: Ints, n_draws: int, streams: Streams, spread: Spread
-    ) -> Floats:
+    def shuffled(self, pattern: Pattern, pairs: Ints, n_draws: int, streams: Streams, spread: Spread) -> Floats:
         """Compute the homogeneous curves under shuffled labels, finding the pairs once for many draws."""
         scan, scale = PairScan(pattern, pairs, self.ruler, self.function.n_powers), pair_scale(pattern, pairs)
-        return np.concatenate(
-            scan.shuffled(n_draws, lambda sums: self.function.curves(sums, scale), streams, spread)
-        )
+        return np.concatenate(scan.shuffled(n_draws, lambda sums: self.function.curves(sums, scale), streams, spread))
 
 
 def _point_for_each_type(pattern: Pattern, kinds: Ints) -> tuple[Pattern, tuple[Floats, Ints]]:
     """Repeat each cell for each of its types, since it has another intensity in each."""
     cells, column = np.nonzero(pattern.membership[kinds].T[pattern.classes])
-    points = replace(
-        pattern.subset(cells), classes=kinds[column], membership=np.eye(len(pattern.types), dtype=bool)
-    )
+    points = replace(pattern.subset(cells), classes=kinds[column], membership=np.eye(len(pattern.types), dtype=bool))
     return points, (1 / pattern.values[cells, column], cells.copy())

@@ -46,13 +46,9 @@ def _passes(membership: Flags, pairs: Ints, rows: Ints | None = None) -> Iterato
     involved = membership[types]
     packed = np.ascontiguousarray(np.packbits(involved, axis=0).T)
     # Sorted, so class 0 belongs to the fewest types: it is the background, if there is any.
-    _, first, recode = np.unique(
-        packed.view(f"V{packed.shape[1]}").ravel(), return_index=True, return_inverse=True
-    )
+    _, first, recode = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_index=True, return_inverse=True)
     if len(first) <= _MOST_CLASSES:
-        yield _Pass(
-            rows, recode.astype(np.uint8), np.ascontiguousarray(involved[:, first]), local.reshape(-1, 2)
-        )
+        yield _Pass(rows, recode.astype(np.uint8), np.ascontiguousarray(involved[:, first]), local.reshape(-1, 2))
         return
     side = max((0, 1), key=lambda column: len(np.unique(pairs[rows, column])))
     for half in np.array_split(np.unique(pairs[rows, side]), 2):
@@ -82,12 +78,7 @@ class PairScan:
     """Sums of w·dᵖ in each distance bin, shaped (power, pair, bin). `masses` are as for `class_sums`."""
 
     def __init__(
-        self,
-        pattern: Pattern,
-        pairs: Ints,
-        ruler: Ruler,
-        n_powers: int = 1,
-        masses: tuple[Floats, Ints] | None = None,
+        self, pattern: Pattern, pairs: Ints, ruler: Ruler, n_powers: int = 1, masses: tuple[Floats, Ints] | None = None
     ) -> None:
         self.ruler, self.shape = ruler, (n_powers, len(pairs), len(ruler.bins.edges) - 1)
         self.tiles, order = ruler.tiles(pattern.xy)
@@ -108,17 +99,13 @@ class PairScan:
         for index, plan in enumerate(self.passes):
             classes = plan.recode[self.classes]
             scan = partial(_scan_tile, self.ruler, plan, self.shape[0], with_moments and index == 0)
-            items = [
-                (tile, classes[tile.span], *(own[tile.span] for own in self.masses)) for tile in self.tiles
-            ]
+            items = [(tile, classes[tile.span], *(own[tile.span] for own in self.masses)) for tile in self.tiles]
             for part, extra in spread(scan, items, share=share / (len(self.passes) - index), portable=True):
                 sums[:, plan.rows if len(self.passes) > 1 else slice(None)] += part
                 moments += extra
         return sums, moments
 
-    def shuffled(
-        self, n_draws: int, reduce: Callable[[Floats], Any], streams: Streams, spread: Spread
-    ) -> list[Any]:
+    def shuffled(self, n_draws: int, reduce: Callable[[Floats], Any], streams: Streams, spread: Spread) -> list[Any]:
         """Shuffle the labels in batches, and `reduce` each batch's sums, shaped (draw, power, pair, bin)."""
 
         def run(draws: range) -> Any:
@@ -131,18 +118,13 @@ class PairScan:
                 for tile in self.tiles:
                     for first in range(0, len(draws), step):
                         some = np.ascontiguousarray(labellings[first : first + step, tile.span])
-                        part = relabelled_sums(
-                            tile, self.ruler.bins, self.ruler.weights, some, roles, self.shape[0]
-                        )
+                        part = relabelled_sums(tile, self.ruler.bins, self.ruler.weights, some, roles, self.shape[0])
                         sums[first : first + step, :, plan.rows] += plan.by_pair(part, False)
             return reduce(sums)
 
         # Large batches find the pairs less often; the limits keep memory bounded and the threads busy.
         size = min(
-            (1 << 24) // len(self.classes),
-            (1 << 22) // int(np.prod(self.shape)),
-            max(-(-n_draws // 8), 64),
-            512,
+            (1 << 24) // len(self.classes), (1 << 22) // int(np.prod(self.shape)), max(-(-n_draws // 8), 64), 512
         )
         return spread(run, batches(n_draws, max(size, 8)))
 

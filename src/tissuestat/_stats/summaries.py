@@ -33,9 +33,7 @@ def summary_curves(
     kinds = np.unique(pairs)
     meter = summary.meter(pattern.window, pattern.xy, None if intensities is None else kinds)
     if intensities is not None:
-        pattern = intensities.at_cells(
-            intensities.prepare(pattern, kinds), kinds, KernelMass(pattern.window), spread
-        )
+        pattern = intensities.at_cells(intensities.prepare(pattern, kinds), kinds, KernelMass(pattern.window), spread)
     if null == "labels":
         observed, expected = meter.against_labels(pattern, pairs, spread)
     else:

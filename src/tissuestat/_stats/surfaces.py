@@ -66,11 +66,7 @@ def type_probabilities(canvas: Canvas, kinds: Ints, spread: Spread) -> list[Surf
         return [{}] * len(kinds)
 
     def one(cells: Flags) -> Floats:
-        return (
-            canvas.smoother(cells, bandwidth).on(canvas.pixels)[0]
-            if cells.any()
-            else 0 * canvas.pixels.points[:, 0]
-        )
+        return canvas.smoother(cells, bandwidth).on(canvas.pixels)[0] if cells.any() else 0 * canvas.pixels.points[:, 0]
 
     maps = spread(one, members)
     total = canvas.smoother(pooled, bandwidth).reached(np.sum(maps, axis=0))
@@ -87,11 +83,7 @@ def relative_risks(canvas: Canvas, pairs: Ints, spread: Spread) -> list[Surface]
         smoother = canvas.smoother(pattern.is_of(kind) == wanted, bandwidth)
         intensity, local = smoother.on(canvas.pixels)
         edge = canvas.mass.at(points, local / np.sqrt(2)) / (4 * np.pi * canvas.mass.at(points, local) ** 2)
-        return (
-            smoother.reached(intensity) / len(smoother.xy),
-            edge,
-            smoother.typical if canvas.adaptive else np.nan,
-        )
+        return (smoother.reached(intensity) / len(smoother.xy), edge, smoother.typical if canvas.adaptive else np.nan)
 
     def one(pair: list[int]) -> Surface:
         sides = [(pair[0], True), (pair[0], False) if pair[1] == pattern.any else (pair[1], True)]

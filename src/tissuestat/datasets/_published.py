@@ -128,9 +128,7 @@ def lung_vectra(*, cache_dir: str | os.PathLike[str] | None = None) -> ad.AnnDat
 
 def _fetch(source: _Source, cache_dir: str | os.PathLike[str] | None) -> Path:
     pooch = import_extra("pooch", "data")
-    folder = Path(
-        cache_dir or os.environ.get("TISSUESTAT_DATA_DIR") or pooch.os_cache("tissuestat")
-    ).expanduser()
+    folder = Path(cache_dir or os.environ.get("TISSUESTAT_DATA_DIR") or pooch.os_cache("tissuestat")).expanduser()
     path = folder / Path(source.path).name
     # Checked here, so that a full cache need not be writable.
     if path.is_file() and pooch.file_hash(str(path)) == source.sha256:

@@ -237,9 +237,7 @@ def _numbered(prefix: str, count: int) -> list[str]:
     return [f"{prefix}{number:0{len(str(count))}}" for number in range(1, count + 1)]
 
 
-def _cohort(
-    places: list[Floats], labels: list[Ints], types: Sequence[str], patients: Mapping[str, Any]
-) -> ad.AnnData:
+def _cohort(places: list[Floats], labels: list[Ints], types: Sequence[str], patients: Mapping[str, Any]) -> ad.AnnData:
     """Join images, of which each patient has the same number, in order."""
     n_images = len(places) // len(patients["patient"])
     image = np.repeat(np.arange(len(places)), [len(xy) for xy in places])
@@ -248,9 +246,7 @@ def _cohort(
         "cell_type": pd.Categorical.from_codes(np.concatenate(labels), types),
         "image": pd.Categorical.from_codes(image, names),
     }
-    return _cells(
-        np.vstack(places), obs | {name: column[image // n_images] for name, column in patients.items()}
-    )
+    return _cells(np.vstack(places), obs | {name: column[image // n_images] for name, column in patients.items()})
 
 
 def _cells(xy: Floats, obs: Mapping[str, Any]) -> ad.AnnData:

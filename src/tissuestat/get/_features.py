@@ -58,15 +58,9 @@ def features(
     ['T cell|tumor|20', 'T cell|tumor|40', 'time']
     """
     check_option("aggregation", aggregation, MEANS)
-    cohort = read_cohort(
-        adata, key, subject_key, library_key, value, min_cells, pairs, table_key, aggregation
-    )
+    cohort = read_cohort(adata, key, subject_key, library_key, value, min_cells, pairs, table_key, aggregation)
     grid = np.empty(0) if cohort.radii is None else cohort.radii
-    kept = (
-        np.arange(cohort.values.shape[2])
-        if radii is None
-        else [_find_radius(r, grid) for r in np.ravel(radii)]
-    )
+    kept = np.arange(cohort.values.shape[2]) if radii is None else [_find_radius(r, grid) for r in np.ravel(radii)]
     digits = next(digits for digits in range(6, 18) if len({f"{r:.{digits}g}" for r in grid}) == len(grid))
     endings = [""] if cohort.radii is None else [f"|{r:.{digits}g}" for r in grid[kept]]
     names = [

@@ -61,9 +61,7 @@ def libraries(
     """
     sources, keys = find_sources(adata, table_key), None if obs_keys is None else as_list(obs_keys)
     refuse_namesakes(sources, library_key)
-    parts = Workers(n_jobs, client, show_progress_bar).map(
-        partial(_describe, library_key, keys), sources, "reading"
-    )
+    parts = Workers(n_jobs, client, show_progress_bar).map(partial(_describe, library_key, keys), sources, "reading")
     names = order_libraries([own for own, _, _ in parts], library_key)
     every = [name for own, _, _ in parts for name in own]
     image_of = Coded(np.arange(len(every)), every).recoded(names)
@@ -77,9 +75,7 @@ def libraries(
     return ad.AnnData(obs=pd.DataFrame(obs, pd.Index(names, dtype=object)), uns={LIBRARIES_KEY: True})
 
 
-def _describe(
-    library_key: str | None, keys: list[str] | None, source: Source, spread: Spread
-) -> tuple[Any, Any, Any]:
+def _describe(library_key: str | None, keys: list[str] | None, source: Source, spread: Spread) -> tuple[Any, Any, Any]:
     """Return a source's images, their sizes, and each column by image; None for one that varies within an image."""
     coded = read_libraries(source, library_key, source.n_cells)
     names = coded.present()
@@ -106,6 +102,4 @@ def _joined(pieces: list[pd.Series]) -> pd.Series:
         return pd.concat(pieces, ignore_index=True)
     coded = [encode(piece) for piece in pieces]
     levels = merge_names(own.names for own in coded)
-    return pd.Series(
-        pd.Categorical.from_codes(np.concatenate([own.recoded(levels) for own in coded]), levels)
-    )
+    return pd.Series(pd.Categorical.from_codes(np.concatenate([own.recoded(levels) for own in coded]), levels))

@@ -65,13 +65,9 @@ def surface(
         if wanted[column] is not None:
             rows = rows[rows[column] == choices[find_names([wanted[column]], choices, column)[0]]]
         elif len(choices) > 1:
-            raise ValueError(
-                f"The result holds several maps. Pass `{column}=`, one of {listing(choices, 40)}."
-            )
+            raise ValueError(f"The result holds several maps. Pass `{column}=`, one of {listing(choices, 40)}.")
     if name == "dominant":
-        values = np.array([*result["params"]["groups"], None], object)[
-            result[name][rows["library"].cat.codes.iloc[0]]
-        ]
+        values = np.array([*result["params"]["groups"], None], object)[result[name][rows["library"].cat.codes.iloc[0]]]
     else:
         values = result[name][rows.index[0]].copy()
     xs, ys = axes_of(rows.iloc[0], values.shape)

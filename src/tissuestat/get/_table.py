@@ -7,9 +7,7 @@ from .._data.sources import Data
 from .._messages import unknown
 
 
-def table(
-    adata: Data, key: str | Result, name: str = "table", *, table_key: str | None = None
-) -> pd.DataFrame:
+def table(adata: Data, key: str | Result, name: str = "table", *, table_key: str | None = None) -> pd.DataFrame:
     """Return a copy of one table of a result.
 
     Parameters
@@ -35,9 +33,7 @@ def table(
     >>> ts.get.table(adata, "cell_type_kamp").columns[:7].tolist()
     ['library', 'source', 'target', 'r', 'observed', 'expected', 'excess']
     """
-    tables = {
-        own: value for own, value in fetch(adata, key, table_key).items() if isinstance(value, pd.DataFrame)
-    }
+    tables = {own: value for own, value in fetch(adata, key, table_key).items() if isinstance(value, pd.DataFrame)}
     if name not in tables:
         raise unknown("table", name, tables)
     return tables[name].copy()

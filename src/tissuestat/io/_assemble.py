@@ -134,8 +134,7 @@ def _stack(pieces: list[pd.Series | None], sizes: list[int]) -> pd.Series:
     if len(pieces) == 1 and pieces[0] is not None:
         return pieces[0].reset_index(drop=True)
     filled = [
-        pd.Series(np.full(size, np.nan)) if piece is None else piece
-        for piece, size in zip(pieces, sizes, strict=True)
+        pd.Series(np.full(size, np.nan)) if piece is None else piece for piece, size in zip(pieces, sizes, strict=True)
     ]
     if any(isinstance(piece.dtype, pd.CategoricalDtype) for piece in filled):
         texts = [as_text(piece).cat.as_unordered() for piece in filled]
@@ -158,17 +157,13 @@ def _flags(name: str, column: pd.Series, software: Software) -> pd.Series | None
     if pd.api.types.is_bool_dtype(column):
         return column
     declared = name.endswith("+") or FLAG.search(key(name)) is not None
-    if is_identifier(name) or (
-        not declared and (is_description(name) or _is_named_intensity(name, software))
-    ):
+    if is_identifier(name) or (not declared and (is_description(name) or _is_named_intensity(name, software))):
         return None
     if pd.api.types.is_numeric_dtype(column):
         if not ((column == 0) | (column == 1) | column.isna()).all():
             return None
         # A channel that is dark throughout is not a flag.
-        return (
-            as_flags(column, FLAG_WORDS) if declared or software is PLAIN or column.nunique() == 2 else None
-        )
+        return as_flags(column, FLAG_WORDS) if declared or software is PLAIN or column.nunique() == 2 else None
     meanings = dict(FLAG_WORDS)
     if declared and len(column.cat.categories) <= 3:
         # inForm calls each marker in its own column: "CD8+" against "CD8-" or "Other".

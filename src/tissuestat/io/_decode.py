@@ -81,9 +81,7 @@ def _blocks(path: Path, source: str) -> Iterator[bytes]:
                 _limits.check_size(source, projected, _limits.MAX_BYTES)
                 yield block
         except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-            raise ValueError(
-                f"{source} is a damaged or incomplete gzip file ({error}). Copy it again."
-            ) from error
+            raise ValueError(f"{source} is a damaged or incomplete gzip file ({error}). Copy it again.") from error
 
 
 def _unmarked_utf16(start: bytes) -> str | None:
@@ -100,16 +98,12 @@ def _scan(path: Path, source: str, encoding: str, find_doubts: bool) -> tuple[bo
     for block in _blocks(path, source):
         text = unfinished + decoder.decode(block)
         if "\0" in text:
-            raise ValueError(
-                f"{source} is not a text table: it holds NUL bytes. Export it as CSV, xlsx or Parquet."
-            )
+            raise ValueError(f"{source} is not a text table: it holds NUL bytes. Export it as CSV, xlsx or Parquet.")
         has_leading_zeros = has_leading_zeros or _LEADING_ZERO.search(text) is not None
         if find_doubts and not doubtful and (found := _DOUBTFUL.search(text)):
             doubtful = " ".join(text[max(found.start() - 12, 0) : found.end() + 12].split())
         unfinished = text[max(text.rfind("\n"), text.rfind("\r"), 0) :]
         if len(unfinished) > _limits.MAX_LINE:
-            raise ValueError(
-                f"{source} is not a table: it has a line of over {_limits.MAX_LINE:,} characters."
-            )
+            raise ValueError(f"{source} is not a table: it has a line of over {_limits.MAX_LINE:,} characters.")
     decoder.decode(b"", final=True)
     return has_leading_zeros, doubtful

@@ -34,13 +34,9 @@ def read_delimited(path: Path, source: str, options: Options) -> Table:
         if name not in wanted and not is_identifier(name)
     }
     numeric = {
-        position: texts
-        for position, texts in samples.items()
-        if all(is_number(text) or is_gap(text) for text in texts)
+        position: texts for position, texts in samples.items() if all(is_number(text) or is_gap(text) for text in texts)
     }
-    marks = set().union(
-        *(proven_marks(text for text in texts[:200] if "%" not in text) for texts in numeric.values())
-    )
+    marks = set().union(*(proven_marks(text for text in texts[:200] if "%" not in text) for texts in numeric.values()))
     usual_mark = None if layout.delimiter == ";" else "."
     mark = options.decimal or ("," if "," in marks or (not marks and usual_mark is None) else ".")
     if options.decimal is None and mark == ",":
@@ -59,14 +55,10 @@ class _Parser:
     def read(self, positions: list[int], numeric: set[int]) -> list[pd.Series]:
         """Read columns; those that turn out not to be plain numbers are read again as text."""
         chunks = self._chunks(positions, numeric)
-        again = [
-            position for position in numeric if not self._is_plain([chunk[position] for chunk in chunks])
-        ]
+        again = [position for position in numeric if not self._is_plain([chunk[position] for chunk in chunks])]
         texts = self._chunks(sorted(again), set()) if again else []
         return [
-            pd.concat(
-                [chunk[position] for chunk in (texts if position in again else chunks)], ignore_index=True
-            )
+            pd.concat([chunk[position] for chunk in (texts if position in again else chunks)], ignore_index=True)
             for position in positions
         ]
 

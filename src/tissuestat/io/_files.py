@@ -56,35 +56,25 @@ def _read_parquet(path: Path, source: str) -> Table:
             about = file.metadata
             unpacked = sum(about.row_group(index).total_byte_size for index in range(about.num_row_groups))
             # Constant columns take next to no space until they are loaded.
-            _limits.check_size(
-                source, max(unpacked, 8 * about.num_rows * about.num_columns), _limits.MAX_BYTES
-            )
+            _limits.check_size(source, max(unpacked, 8 * about.num_rows * about.num_columns), _limits.MAX_BYTES)
             return from_frame(file.read().to_pandas(), source)
     except (arrow.ArrowException, OSError) as error:
-        raise ValueError(
-            f"{source} is a damaged or incomplete Parquet file ({error}). Copy it again."
-        ) from error
+        raise ValueError(f"{source} is a damaged or incomplete Parquet file ({error}). Copy it again.") from error
 
 
 def list_files(given: Any) -> dict[Path, bool]:
     """List the files, each with whether it was only found in a folder."""
     paths = list(given) if isinstance(given, Iterable) and not isinstance(given, str | bytes) else [given]
     if hasattr(given, "columns") or not all(isinstance(path, str | os.PathLike) for path in paths):
-        raise TypeError(
-            "`read_cells` takes a path or a list of paths. For a DataFrame, call `ts.io.from_dataframe`."
-        )
+        raise TypeError("`read_cells` takes a path or a list of paths. For a DataFrame, call `ts.io.from_dataframe`.")
     if not paths:
-        raise ValueError(
-            "The list of files is empty. If it comes from a pattern, check the folder and the suffix."
-        )
+        raise ValueError("The list of files is empty. If it comes from a pattern, check the folder and the suffix.")
     files: dict[Path, bool] = {}
     seen = set()
     for path in (Path(path).expanduser() for path in paths):
         for file in _folder(path) if path.is_dir() else [path]:
             if file.resolve() in seen:
-                raise ValueError(
-                    f"{str(file)!r} is given twice, which would count its cells twice. Give it once."
-                )
+                raise ValueError(f"{str(file)!r} is given twice, which would count its cells twice. Give it once.")
             seen.add(file.resolve())
             files[file] = file != path
     joined = {other.resolve() for file in files if (other := intensities_of(file))}

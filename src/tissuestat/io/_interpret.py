@@ -94,9 +94,7 @@ class Interpreter:
         if not present:
             return pd.Series(np.nan, column.index)
         if all(map(_PLAIN_INTEGER.fullmatch, present)):
-            parsed = np.array([np.nan if text in MISSING else float(text) for text in texts] + [np.nan])[
-                codes
-            ]
+            parsed = np.array([np.nan if text in MISSING else float(text) for text in texts] + [np.nan])[codes]
             return _whole(pd.Series(parsed, column.index))
         if is_text or is_identifier(name) or any(map(_CODE.fullmatch, present)):
             return self.text(name)

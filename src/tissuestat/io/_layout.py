@@ -68,11 +68,7 @@ def _merit(layout: Layout) -> tuple[bool, bool, int]:
 def _has_row_names(layout: Layout, lines: list[str]) -> bool:
     """Recognise R's `write.table`, whose header has no field for the row names."""
     rows = layout.sample
-    if (
-        not rows
-        or any(len(row) != len(layout.header) + 1 for row in rows)
-        or not any(row[-1] for row in rows)
-    ):
+    if not rows or any(len(row) != len(layout.header) + 1 for row in rows) or not any(row[-1] for row in rows):
         return False
     # One unquoted decimal comma in each row would look the same.
     quoted = lines[layout.skip].startswith('"')

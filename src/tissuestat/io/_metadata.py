@@ -65,9 +65,7 @@ def add_metadata(
     [71, 71, 54]
     """
     if isinstance(on, list | tuple) and len(on) != 2:
-        raise ValueError(
-            f"`on` must be one column, or its name in `obs` and its name in the table, not {on!r}."
-        )
+        raise ValueError(f"`on` must be one column, or its name in `obs` and its name in the table, not {on!r}.")
     ours, theirs = on if isinstance(on, list | tuple) else (on, on)
     labels = {str(name): name for name in adata.obs.columns}
     ours = find_column(ours, labels, "on", "`adata.obs`")
@@ -103,9 +101,7 @@ def _read(table: pd.DataFrame | PathLike, options: Options) -> Table:
     fitting = [found for found in tables if options.is_header(list(found.frame.columns))]
     if len(fitting) > 1:
         sheets = listing(found.sheet for found in fitting)
-        raise ValueError(
-            f"The sheets {sheets} of {str(table)!r} all have the column of ids. Choose with `sheet=`."
-        )
+        raise ValueError(f"The sheets {sheets} of {str(table)!r} all have the column of ids. Choose with `sheet=`.")
     return (fitting or tables)[0]
 
 
@@ -144,9 +140,7 @@ def _match(ours: list[str], theirs: list[str]) -> dict[str, str]:
     return partners
 
 
-def _joined(
-    obs: pd.DataFrame, rows: pd.DataFrame, positions: np.ndarray, on: str, overwrite: bool
-) -> pd.DataFrame:
+def _joined(obs: pd.DataFrame, rows: pd.DataFrame, positions: np.ndarray, on: str, overwrite: bool) -> pd.DataFrame:
     obs = obs.copy()
     existing = {str(name).casefold(): name for name in obs.columns}
     clashes = []
@@ -162,9 +156,7 @@ def _joined(
             obs[name] = added.array
     if clashes:
         remedy = "" if on in clashes else ", or pass `overwrite=True`"
-        raise ValueError(
-            f"`obs` already has {listing(clashes)}, with other values. Rename the table's column{remedy}."
-        )
+        raise ValueError(f"`obs` already has {listing(clashes)}, with other values. Rename the table's column{remedy}.")
     return obs
 
 
@@ -184,9 +176,7 @@ def _report(ours: list[str], theirs: list[str], partners: dict[str, str], n_cell
     used = set(partners.values())
     loose = (f"{name} = {partners[name]}" for name in ours if partners.get(name, name) != name)
     sentences = [
-        counted(
-            (name for name in ours if name not in partners), "have no row, so their cells get missing values"
-        ),
+        counted((name for name in ours if name not in partners), "have no row, so their cells get missing values"),
         counted((name for name in theirs if name not in used), "of the table have no cells"),
         counted(loose, "were matched despite leading zeros or letter case"),
         f"{n_cells:,} cell(s) have no id." if n_cells else "",

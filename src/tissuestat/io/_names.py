@@ -51,9 +51,7 @@ def find_column(given: Any, names: Iterable[str], argument: str, source: str) ->
     if not found:
         raise unknown("column", given, names, f"Set `{argument}=` to a column of {source}.")
     if len(found) > 1:
-        raise ValueError(
-            f"`{argument}={given!r}` fits {listing(found)} in {source}. Spell one of them exactly."
-        )
+        raise ValueError(f"`{argument}={given!r}` fits {listing(found)} in {source}. Spell one of them exactly.")
     return found[0]
 
 

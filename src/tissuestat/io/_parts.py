@@ -36,9 +36,7 @@ def read_part(table: Table, name: str, choices: Choices, decimal: str | None) ->
     table = _without_notes(table)
     roles = find_roles(table, choices)
     interpreter = Interpreter(table, decimal)
-    xy = np.column_stack(
-        [np.mean([interpreter.numbers(c) for c in axis], axis=0) for axis in (roles.x, roles.y)]
-    )
+    xy = np.column_stack([np.mean([interpreter.numbers(c) for c in axis], axis=0) for axis in (roles.x, roles.y)])
     placed = np.isfinite(xy).all(axis=1)
     if not placed.any():
         raise NoCellsError(
@@ -72,9 +70,7 @@ def read_part(table: Table, name: str, choices: Choices, decimal: str | None) ->
     skip += [column for target, column in moved.items() if column and column.casefold() == target]
     columns = interpreter.columns(skip, text=[column for column in moved.values() if column])
     frame = pd.DataFrame(columns, index=table.frame.index, copy=False)
-    return Part(
-        name if table.sheet is None else f"{name}/{table.sheet}", table.source, roles, xy, image, label, frame
-    )
+    return Part(name if table.sheet is None else f"{name}/{table.sheet}", table.source, roles, xy, image, label, frame)
 
 
 def _report_overlays(table: Table, library: str, image: pd.Series) -> None:
@@ -107,11 +103,7 @@ def _without_notes(table: Table) -> Table:
         notes |= {row: text for row, text in texts.items() if not is_number(text)}
     for row, values in frame.tail(5).iterrows():
         for name, value in values.dropna().head(1).items():
-            if (
-                isinstance(value, str)
-                and _SUMMARY.fullmatch(spell(value))
-                and (frame[name] == value).sum() == 1
-            ):
+            if isinstance(value, str) and _SUMMARY.fullmatch(spell(value)) and (frame[name] == value).sum() == 1:
                 notes[row] = spell(value)
     if not notes or len(notes) == len(frame):
         return table

@@ -100,9 +100,7 @@ def read_cells(
     return assemble(parts, pixel_size)
 
 
-def _read_file(
-    path: Path, name: str, choices: Choices, options: Options, skipped: list[NoCellsError]
-) -> list[Part]:
+def _read_file(path: Path, name: str, choices: Choices, options: Options, skipped: list[NoCellsError]) -> list[Part]:
     parts, errors = [], []
     for table in read_tables(path, options):
         try:
@@ -175,9 +173,7 @@ def from_dataframe(
     (['T', 'B'], ['CD3'])
     """
     if not isinstance(frame, pd.DataFrame):
-        raise TypeError(
-            f"`frame` must be a pandas DataFrame, not {type(frame).__name__}. Files go to `read_cells`."
-        )
+        raise TypeError(f"`frame` must be a pandas DataFrame, not {type(frame).__name__}. Files go to `read_cells`.")
     if pixel_size is not None:
         check_number("pixel_size", pixel_size)
     part = read_part(from_frame(frame, "the data frame"), "all", Choices(x, y, library, label), None)

@@ -104,9 +104,7 @@ def _recognise(names: list[str], x: tuple[str, ...] | None) -> Software:
     spellings, chosen = _by_spelling(names), "+".join(map(_squeeze, x or ()))
 
     def fit(software: Software) -> tuple[bool, bool, bool]:
-        signed = software.signature is not None and any(
-            re.search(software.signature, key(name)) for name in names
-        )
+        signed = software.signature is not None and any(re.search(software.signature, key(name)) for name in names)
         has_chosen = any(pair[0].replace(" ", "") == chosen for pair in software.coordinates)
         return has_chosen, _coordinates(software, spellings) is not None, signed
 
@@ -116,9 +114,7 @@ def _recognise(names: list[str], x: tuple[str, ...] | None) -> Software:
 def _only(table: Table, names: list[str], argument: str) -> str:
     """Refuse to choose between columns that are spelled alike and differ."""
     frame, first = table.frame, names[0]
-    rivals = [
-        name for name in (*names[1:], f"{first} (2)") if name in frame and _differ(frame[name], frame[first])
-    ]
+    rivals = [name for name in (*names[1:], f"{first} (2)") if name in frame and _differ(frame[name], frame[first])]
     if rivals:
         raise ValueError(
             f"{table.source} has the columns {listing([first, *rivals])}, which are named alike but differ. "
@@ -138,9 +134,7 @@ def _role(table: Table, given: Any, argument: str, candidates: Iterable[str]) ->
         return find_column(given, table.frame.columns, argument, table.source)
     spellings = _by_spelling(table.frame.columns)
     for candidate in candidates:
-        names = [
-            name for name in spellings.get(candidate.replace(" ", ""), []) if _has_values(table.frame[name])
-        ]
+        names = [name for name in spellings.get(candidate.replace(" ", ""), []) if _has_values(table.frame[name])]
         if names and not _numbers_cells(table.frame[names[0]], candidate):
             return _only(table, names, argument)
     return None

@@ -30,18 +30,7 @@ PLAIN = Software(
     "plain table",
     _xy("#", "# um", "# px", "cell #", "# position", "position #", "pos #", "# pos", "# coord")
     + _xy("# coordinate", "center #", "centre #", "spatial #", "# location"),
-    image=(
-        "library",
-        "library id",
-        "roi",
-        "roi id",
-        "fov",
-        "core",
-        "sample",
-        "sample id",
-        "slide",
-        "slide id",
-    ),
+    image=("library", "library id", "roi", "roi id", "fov", "core", "sample", "sample id", "slide", "slide id"),
     label=("label", "class", "type", "cluster"),
 )
 # Among rows that fit a file equally well, the first wins.

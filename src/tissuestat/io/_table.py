@@ -37,9 +37,7 @@ class Options:
         try:
             "".encode("utf-8" if self.encoding is None else self.encoding)
         except (LookupError, TypeError):
-            raise ValueError(
-                f"Unknown encoding {self.encoding!r}. Try 'utf-8', 'cp1252' or 'cp932'."
-            ) from None
+            raise ValueError(f"Unknown encoding {self.encoding!r}. Try 'utf-8', 'cp1252' or 'cp932'.") from None
 
 
 @dataclass(frozen=True)
@@ -106,9 +104,7 @@ def from_frame(frame: pd.DataFrame, source: str) -> Table:
     header = ["_".join(filter(None, map(clean, name))) if isinstance(name, tuple) else name for name in frame]
     columns = [column.reset_index(drop=True) for _, column in frame.items()]
     columns += [pd.Series(frame.index.get_level_values(name)) for name in levels]
-    return Table(
-        named_frame([*header, *levels], [_hashable(column) for column in columns]), source, typed=True
-    )
+    return Table(named_frame([*header, *levels], [_hashable(column) for column in columns]), source, typed=True)
 
 
 def _hashable(column: pd.Series) -> pd.Series:

@@ -11,23 +11,7 @@ import pandas as pd
 from natsort import natsorted
 
 MISSING = frozenset(
-    {
-        "",
-        "NA",
-        "N/A",
-        "n/a",
-        "NaN",
-        "nan",
-        "NAN",
-        "<NA>",
-        "NULL",
-        "null",
-        "#N/A",
-        "#NA",
-        "#NV",
-        "#N/D",
-        "#N/B",
-    }
+    {"", "NA", "N/A", "n/a", "NaN", "nan", "NAN", "<NA>", "NULL", "null", "#N/A", "#NA", "#NV", "#N/D", "#N/B"}
     | {"#DIV/0!", "#VALUE!", "#NUM!", "#REF!", "#NAME?", "#NULL!", "#WERT!", "#ZAHL!"}
 )
 # Among numbers these stand for a gap; among words they may be a label.
@@ -103,9 +87,7 @@ def distinct(column: pd.Series) -> tuple[np.ndarray, list[Any]]:
 def as_text(column: pd.Series, missing: Iterable[str] = ("",)) -> pd.Series:
     """Make a categorical of strings. Categories keep their order; other values are sorted naturally."""
     is_categorical = isinstance(column.dtype, pd.CategoricalDtype)
-    codes, values = (
-        (column.cat.codes.to_numpy(), column.cat.categories) if is_categorical else distinct(column)
-    )
+    codes, values = (column.cat.codes.to_numpy(), column.cat.categories) if is_categorical else distinct(column)
     spelled, missing = [spell(value) for value in values], set(missing)
     names = [name for name in dict.fromkeys(spelled) if name not in missing]
     if not is_categorical:

@@ -54,11 +54,7 @@ def _tables(sheets: dict[str, Any], source: str, options: Options) -> list[Table
     tables = []
     for title in headers if options.sheet is None else _chosen(options.sheet, list(sheets), source):
         index, header, recognised = headers.get(title, (0, (), False))
-        rows = (
-            [list(map(_value, row)) for row in sheets[title].iter_rows(min_row=index + 2)]
-            if recognised
-            else []
-        )
+        rows = [list(map(_value, row)) for row in sheets[title].iter_rows(min_row=index + 2)] if recognised else []
         columns = [_column(values[1:]) for values in zip_longest(header, *rows)]
         frame = without_filler(named_frame(header, columns))
         name = title if several else None
@@ -105,11 +101,7 @@ def _report_lost_marks(tables: list[Table], source: str) -> None:
             texts = [value for value in column if isinstance(value, str)]
             numbers = [value for value in column if isinstance(value, int | float)]
             large = [value for value in numbers if abs(value) >= 1000]
-            if (
-                2 * len(large) > len(numbers)
-                and all(value % 1 == 0 for value in large)
-                and proven_marks(texts)
-            ):
+            if 2 * len(large) > len(numbers) and all(value % 1 == 0 for value in large) and proven_marks(texts):
                 damaged[name] = large[0]
     if damaged:
         warn(

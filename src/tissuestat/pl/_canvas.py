@@ -58,19 +58,13 @@ def panel_title(*lines: str) -> str:
 
 
 def panels(
-    ax: Any,
-    count: int,
-    figsize: tuple[float, float] | None,
-    size: tuple[float, float] = (3.6, 3.0),
-    n_columns: int = 0,
+    ax: Any, count: int, figsize: tuple[float, float] | None, size: tuple[float, float] = (3.6, 3.0), n_columns: int = 0
 ) -> list[Axes]:
     """Take the caller's axes, or make a figure with `count` panels of about this size."""
     if ax is not None:
         given = list(np.ravel(ax))
         if len(given) < count:
-            raise ValueError(
-                f"This plot has {count} panels. Pass that many Axes, or narrow `pairs` or `libraries`."
-            )
+            raise ValueError(f"This plot has {count} panels. Pass that many Axes, or narrow `pairs` or `libraries`.")
         return given[:count]
     if count > 4 * MOST_PANELS:
         raise ValueError(f"This plot would have {count} panels. Narrow `pairs` or `libraries`.")
@@ -120,14 +114,7 @@ def legend(
     if below:
         place = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.08), "ncols": len(names)}
     title = None if title is None else text(title)
-    box = ax.legend(
-        handles,
-        ["-"] * len(handles),
-        frameon=False,
-        fontsize="small",
-        title=title,
-        **place,
-    )
+    box = ax.legend(handles, ["-"] * len(handles), frameon=False, fontsize="small", title=title, **place)
     for label, name in zip(box.get_texts(), names, strict=True):
         label.set_text(text(name, 40))
 
@@ -146,9 +133,7 @@ def colors_of(
     if isinstance(palette, str) and palette in mpl.colormaps:
         colormap = mpl.colormaps[palette]
         stored = list(
-            colormap(
-                np.arange(len(order)) % colormap.N if colormap.N <= 20 else np.linspace(0, 1, len(order))
-            )
+            colormap(np.arange(len(order)) % colormap.N if colormap.N <= 20 else np.linspace(0, 1, len(order)))
         )
     elif palette is not None and not isinstance(palette, Mapping):
         stored = list(np.resize(mpl.colors.to_rgba_array(as_list(palette)), (len(order), 4)))
@@ -174,9 +159,7 @@ def select(table: pd.DataFrame, pairs: Any = None, libraries: Any = None, groups
     """Keep the rows of some pairs, images and source types."""
     for argument, given, column in (("pairs", pairs, "source"), ("libraries", libraries, "library")):
         if given is not None and column not in table:
-            raise ValueError(
-                f"This result has no rows by {column}, so `{argument}` cannot choose any. Leave it out."
-            )
+            raise ValueError(f"This result has no rows by {column}, so `{argument}` cannot choose any. Leave it out.")
     for given, column, what in ((libraries, "library", "image"), (groups, "source", "cell type")):
         if given is not None:
             names = list(table[column].unique())

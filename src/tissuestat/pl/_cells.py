@@ -12,18 +12,7 @@ from .._data.names import find_names
 from .._data.sources import Data
 from .._data.survey import WindowLike
 from .._data.workers import Workers
-from ._canvas import (
-    GREY,
-    Palette,
-    Panels,
-    colors_of,
-    documented,
-    image_titles,
-    is_single,
-    legend,
-    panels,
-    returned,
-)
+from ._canvas import GREY, Palette, Panels, colors_of, documented, image_titles, is_single, legend, panels, returned
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -82,10 +71,7 @@ def cells(
     names = [images.types[kind] for kind in kinds]
     colors = colors_of(adata, table_key, cluster_key, names, palette)
     shown = first_images(images.names, libraries, ax, 9)
-    titles, axes = (
-        image_titles(shown),
-        panels(ax, len(shown), figsize, (5.2, 4.8) if len(shown) == 1 else (3.7, 3.6)),
-    )
+    titles, axes = (image_titles(shown), panels(ax, len(shown), figsize, (5.2, 4.8) if len(shown) == 1 else (3.7, 3.6)))
     for panel, image in zip(axes, images.load(shown), strict=True):
         draw_cells(panel, image, {kind: colors[images.types[kind]] for kind in kinds}, size)
         if window is not None:

@@ -62,9 +62,7 @@ def plot_curves(
         if n_pairs * n_images <= room and not pooled:
             kind = "images"
         else:
-            kind = (
-                "overlay" if n_pairs <= (room if pooled or pairs is not None else min(room, 4)) else "heatmap"
-            )
+            kind = "overlay" if n_pairs <= (room if pooled or pairs is not None else min(room, 4)) else "heatmap"
     if kind == "heatmap":
         rows, r = at_radius(table, r)
         column, label = ("z", "z") if "z" in table else ("excess", f"{symbol} − null")
@@ -72,22 +70,16 @@ def plot_curves(
     sources = colors_of(adata, table_key, params.get("cluster_key"), list(table["source"].unique()), palette)
     if kind == "images":
         return _by_image(table, symbol, _NULLS[params.get("null", "labels")], relative, sources, ax, figsize)
-    curves = table[["library", "source", "target", "r"]].assign(
-        curve=table["library"].cat.codes, value=table["excess"]
-    )
+    curves = table[["library", "source", "target", "r"]].assign(curve=table["library"].cat.codes, value=table["excess"])
     colors = sources
     if subject_key is not None or group_key is not None:
         names = list(table["library"].cat.categories)
         subjects = Subjects(obs_of(adata, table_key), names, params.get("library_key"), subject_key)
         curves["curve"] = subjects.of_image[curves["curve"]]
         curves = curves[curves["curve"] >= 0]
-        curves = (
-            curves.groupby(["source", "target", "curve", "r"], observed=True)["value"].mean().reset_index()
-        )
+        curves = curves.groupby(["source", "target", "curve", "r"], observed=True)["value"].mean().reset_index()
         if group_key is not None:
-            curves["group"], colors = groups_of(
-                adata, table_key, subjects, curves["curve"], group_key, palette
-            )
+            curves["group"], colors = groups_of(adata, table_key, subjects, curves["curve"], group_key, palette)
     unit = "image" if subject_key is None else "subject"
     return overlay(curves, f"{symbol}(r) − null", unit, colors, group_key, ax, figsize)
 
@@ -97,9 +89,7 @@ def groups_of(
 ) -> tuple[pd.Categorical, dict[str, Any]]:
     """Look up the group of the subjects at `indices`, and the groups' colours."""
     codes, names = subjects.levels(group_key, "group_key")
-    return pd.Categorical.from_codes(codes[indices], names), colors_of(
-        adata, table_key, group_key, names, palette
-    )
+    return pd.Categorical.from_codes(codes[indices], names), colors_of(adata, table_key, group_key, names, palette)
 
 
 def _by_image(
@@ -126,23 +116,14 @@ def _by_image(
 
 
 def overlay(
-    curves: pd.DataFrame,
-    label: str,
-    unit: str,
-    colors: dict[str, Any],
-    group_key: str | None,
-    ax: Any,
-    figsize: Any,
+    curves: pd.DataFrame, label: str, unit: str, colors: dict[str, Any], group_key: str | None, ax: Any, figsize: Any
 ) -> Panels:
     """Draw each `curve` of a pair thinly, and their mean, or that of each `group`, boldly."""
     groups = split(curves, "source", "target")
     axes = panels(ax, len(groups), figsize)
     for panel, ((source, target), rows) in zip(axes, groups, strict=True):
         parts = [(source, rows)] if group_key is None else list(rows.groupby("group", observed=True))
-        wides = [
-            own.pivot(index="r", columns="curve", values="value").dropna(axis=1, how="all")
-            for _, own in parts
-        ]
+        wides = [own.pivot(index="r", columns="curve", values="value").dropna(axis=1, how="all") for _, own in parts]
         means = [_bundle(panel, wide, colors[name]) for (name, _), wide in zip(parts, wides, strict=True)]
         panel.axhline(0, color="k", linewidth=0.6)
         _zoom_past_outliers(panel, rows["value"].to_numpy(), means)
@@ -173,11 +154,5 @@ def _zoom_past_outliers(panel: Axes, values: Any, means: list[Any]) -> None:
     if np.ptp(values) > 3 * (high - low) > 0:
         panel.set_ylim(low - (high - low) / 10, high + (high - low) / 10)
         panel.text(
-            0.99,
-            0.01,
-            "extremes cut off",
-            transform=panel.transAxes,
-            ha="right",
-            va="bottom",
-            fontsize="x-small",
+            0.99, 0.01, "extremes cut off", transform=panel.transAxes, ha="right", va="bottom", fontsize="x-small"
         )

@@ -81,21 +81,14 @@ def aggregate(
         cells = rows.groupby(["source", "target"], observed=True)["value"].median().reset_index()
         centre = {"excess": 0, "z": 0, "ratio": 1}.get(params["value"])
         return heatmap(
-            cells,
-            f"{label}, median of subjects",
-            "" if r is None else f"r = {r:.3g}",
-            ax,
-            figsize,
-            centre=centre,
+            cells, f"{label}, median of subjects", "" if r is None else f"r = {r:.3g}", ax, figsize, centre=centre
         )
     curves = table.assign(curve=table["subject"].cat.codes)
     colors = colors_of(adata, table_key, params.get("cluster_key"), list(table["source"].unique()), palette)
     if group_key is not None:
         # Each subject is looked up as if it were an image.
         names = list(table["subject"].cat.categories)
-        subjects = Subjects(
-            obs_of(adata, table_key), names, params.get("subject_key", params.get("library_key")), None
-        )
+        subjects = Subjects(obs_of(adata, table_key), names, params.get("subject_key", params.get("library_key")), None)
         curves["curve"] = subjects.of_image[curves["curve"]]
         curves = curves[curves["curve"] >= 0].copy()
         curves["group"], colors = groups_of(adata, table_key, subjects, curves["curve"], group_key, palette)
@@ -105,13 +98,9 @@ def aggregate(
     for panel, ((source, target), rows) in zip(axes, split(curves, "source", "target"), strict=True):
         parts = [(source, rows)] if group_key is None else list(rows.groupby("group", observed=True))
         for place, (name, own) in enumerate(parts):
-            panel.plot(
-                place + np.linspace(-0.2, 0.2, len(own)), own["value"], "o", markersize=4, color=colors[name]
-            )
+            panel.plot(place + np.linspace(-0.2, 0.2, len(own)), own["value"], "o", markersize=4, color=colors[name])
             panel.hlines(own["value"].mean(), place - 0.3, place + 0.3, color="k")
-        panel.set_xticks(
-            range(len(parts)), ["subjects" if group_key is None else text(name, 16) for name, _ in parts]
-        )
+        panel.set_xticks(range(len(parts)), ["subjects" if group_key is None else text(name, 16) for name, _ in parts])
         panel.set(ylabel=label, xlim=(-0.6, len(parts) - 0.4))
         panel.set_title(pair_title(source, target), fontsize="medium")
     return returned(axes)
@@ -155,19 +144,12 @@ def fanova(
     params, table = result["params"], select(result["table"], pairs, libraries)
     names, graphical = list(result["by_group"]["group"].cat.categories), params["method"] == "graphical"
     n_panels, most = len(table) * (len(names) if graphical else 1), 4 if pairs is None else 16
-    view = choose_view(
-        kind, ["groups"] if graphical else ["pointwise", "groups"], n_panels, ax, most * (1 + graphical)
-    )
+    view = choose_view(kind, ["groups"] if graphical else ["pointwise", "groups"], n_panels, ax, most * (1 + graphical))
     if view == "heatmap":
-        return pvalue_heatmap(
-            table, f"difference in {params['test']} by {text(params['group_key'], 24)}", ax, figsize
-        )
+        return pvalue_heatmap(table, f"difference in {params['test']} by {text(params['group_key'], 24)}", ax, figsize)
     colors = colors_of(adata, table_key, params["group_key"], names, palette)
     axes = panels(
-        ax,
-        n_panels,
-        figsize,
-        n_columns=len(names) if graphical and len(table) <= 4 and len(names) <= 5 else 0,
+        ax, n_panels, figsize, n_columns=len(names) if graphical and len(table) <= 4 and len(names) <= 5 else 0
     )
     curves = select(result["by_radius" if view == "pointwise" else "by_group"], pairs)
     label = ("mean " if params["test"] == "means" else "mean deviation of ") + text(params["value"])

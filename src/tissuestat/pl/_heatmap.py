@@ -42,9 +42,7 @@ def heatmap(
     values[rows.codes, columns.codes] = cells["value"]
     finite = values[np.isfinite(values)]
     side = np.clip(np.array(values.shape[::-1]) * 0.45, [2.8, 1.6], 9)
-    names = [
-        _tick_names(own.categories, side_name) for own, side_name in zip((rows, columns), axes, strict=True)
-    ]
+    names = [_tick_names(own.categories, side_name) for own, side_name in zip((rows, columns), axes, strict=True)]
     margins = np.array([0.075 * max(map(len, names[0])), 0.055 * max(map(len, names[1]))])
     (ax,) = panels(ax, 1, figsize, tuple(side + margins + [1.2, 1]))
     if centre is None:
@@ -62,20 +60,10 @@ def heatmap(
     mpl.artist.setp(ax.get_xticklabels(), rotation=45, ha="right", rotation_mode="anchor")
     ax.set_title(title, fontsize="medium")
     if "mark" in cells and max(values.shape) <= 40:
-        for row, column, value, mark in zip(
-            rows.codes, columns.codes, cells["value"], cells["mark"], strict=True
-        ):
+        for row, column, value, mark in zip(rows.codes, columns.codes, cells["value"], cells["mark"], strict=True):
             if mark:
                 dark = np.dot(image.to_rgba(value)[:3], [0.3, 0.6, 0.1]) < 0.5
-                ax.text(
-                    column,
-                    row,
-                    mark,
-                    ha="center",
-                    va="center",
-                    fontsize="x-small",
-                    color="w" if dark else "k",
-                )
+                ax.text(column, row, mark, ha="center", va="center", fontsize="x-small", color="w" if dark else "k")
     return ax
 
 
@@ -99,9 +87,7 @@ def median_heatmap(
     n_images, by_pair = table["library"].nunique(), table.groupby(["source", "target"], observed=True)
     cells = by_pair[column].median().reset_index(name="value")
     if "pvalue_adj" in table:
-        mark = (
-            (lambda own: stars(own.iloc[0])) if n_images == 1 else lambda own: str((own <= 0.05).sum() or "")
-        )
+        mark = (lambda own: stars(own.iloc[0])) if n_images == 1 else lambda own: str((own <= 0.05).sum() or "")
         cells["mark"] = [mark(own) for _, own in by_pair["pvalue_adj"]]
         title += f"\n{STARS}" if n_images == 1 else "\nnumbers: images with adjusted p ≤ 0.05"
     label = label if n_images == 1 else f"{label}, median of {n_images} images"
@@ -110,9 +96,7 @@ def median_heatmap(
 
 def pvalue_heatmap(table: pd.DataFrame, title: str, ax: Any, figsize: tuple[float, float] | None) -> Axes:
     """Show -log10 p for each pair, with stars from the adjusted p-value."""
-    cells = table.assign(
-        value=minus_log10(table["pvalue"]), mark=[stars(pvalue) for pvalue in table["pvalue_adj"]]
-    )
+    cells = table.assign(value=minus_log10(table["pvalue"]), mark=[stars(pvalue) for pvalue in table["pvalue_adj"]])
     return heatmap(cells, "−log₁₀ p", f"{title}\n{STARS}", ax, figsize)
 
 

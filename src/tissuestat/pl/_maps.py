@@ -113,22 +113,11 @@ def type_probability(
         for panel, row in zip(axes, rows, strict=True):
             _draw(panel, result, row, "probability", _colormap(palette, "magma"), vmin=0)
         return returned(axes)
-    colors = colors_of(
-        adata, table_key, result["params"]["cluster_key"], list(result["params"]["groups"]), palette
-    )
+    colors = colors_of(adata, table_key, result["params"]["cluster_key"], list(result["params"]["groups"]), palette)
     rows, axes = _chosen(table.drop_duplicates("library").assign(source="most likely type"), ax, figsize)
     for panel, row in zip(axes, rows, strict=True):
         codes = np.ma.masked_less(result["dominant"][row.name // len(colors)], 0)
-        _draw(
-            panel,
-            result,
-            row,
-            "",
-            ListedColormap(list(colors.values())),
-            codes,
-            vmin=-0.5,
-            vmax=len(colors) - 0.5,
-        )
+        _draw(panel, result, row, "", ListedColormap(list(colors.values())), codes, vmin=-0.5, vmax=len(colors) - 0.5)
     dot_legend(axes, colors)
     return returned(axes)
 
@@ -175,20 +164,10 @@ def relative_risk(
         risk, pvalue = result["values"][row.name], result["pvalue"][row.name]
         # Far from one type's cells the ratio runs off to extremes that would wash out the rest.
         span = min(np.nanquantile(np.abs(risk), 0.98), 4) if np.isfinite(risk).any() else 1
-        _draw(
-            panel,
-            result,
-            row,
-            "log relative risk",
-            _colormap(palette, "RdBu_r"),
-            vmin=-(span or 1),
-            vmax=span or 1,
-        )
+        _draw(panel, result, row, "log relative risk", _colormap(palette, "RdBu_r"), vmin=-(span or 1), vmax=span or 1)
         for tail, style in ((pvalue, "-"), (1 - pvalue, "--")):
             if (tail < alpha).any() and (tail > alpha).any():
-                panel.contour(
-                    *axes_of(row, tail.shape), tail, [alpha], colors="k", linewidths=0.9, linestyles=style
-                )
+                panel.contour(*axes_of(row, tail.shape), tail, [alpha], colors="k", linewidths=0.9, linestyles=style)
     lines = [Line2D([], [], color="k", linewidth=0.9, linestyle=style) for style in ("-", "--")]
     legend(axes[0], lines, [f"higher, p < {alpha:g}", f"lower, p < {alpha:g}"], below=True)
     return returned(axes)
@@ -250,20 +229,14 @@ def _chosen(table: pd.DataFrame, ax: Any, figsize: Any) -> tuple[list[pd.Series]
     axes = panels(ax, len(shown), figsize, (5, 4.2) if len(shown) == 1 else (4, 3.3))
     rows, titles = [row for _, row in shown.iterrows()], image_titles(shown["library"].unique())
     for panel, row in zip(axes, rows, strict=True):
-        name = (
-            pair_title(row["source"], row.get("target", row["source"]))
-            if row["source"] != "*"
-            else "all cells"
-        )
+        name = pair_title(row["source"], row.get("target", row["source"])) if row["source"] != "*" else "all cells"
         panel.set_title(panel_title(name, titles[row["library"]]), fontsize="medium")
     if len(shown) < len(table):
         axes[-1].set_xlabel(f"first {len(shown)} of {len(table):,} maps; narrow the choice", fontsize="small")
     return rows, axes
 
 
-def _draw(
-    ax: Axes, result: Result, row: pd.Series, label: str, cmap: Any, values: Any = None, **limits: float
-) -> None:
+def _draw(ax: Axes, result: Result, row: pd.Series, label: str, cmap: Any, values: Any = None, **limits: float) -> None:
     values = result["values"][row.name] if values is None else values
     if np.isnan(row["bandwidth"]):
         ax.text(0.5, 0.5, "too few cells", transform=ax.transAxes, ha="center", va="center")

@@ -81,15 +81,10 @@ def association(
     views = ["effect", "pvalue"] if view == "radii" else [view]
     axes = panels(ax, len(views) * len(table), figsize, (3.8, 2.6), len(table) if view == "radii" else 0)
     colors = colors_of(adata, table_key, params.get("cluster_key"), list(table["source"].unique()), palette)
-    curves = list(
-        zip(split(select(result["by_radius"], pairs), "source", "target"), table["pvalue"], strict=True)
-    )
+    curves = list(zip(split(select(result["by_radius"], pairs), "source", "target"), table["pvalue"], strict=True))
     for index, panel in enumerate(axes):
         ((source, target), rows), omnibus = curves[index % len(table)]
-        r, style = (
-            np.ravel(rows.get("r", 0)),
-            {"color": colors[source], "marker": "o" if len(rows) < 12 else None},
-        )
+        r, style = (np.ravel(rows.get("r", 0)), {"color": colors[source], "marker": "o" if len(rows) < 12 else None})
         if views[index // len(table)] == "pvalue":
             panel.plot(r, minus_log10(rows["pvalue"]), **style)
             panel.axhline(minus_log10(0.05), color="0.4", linewidth=0.8, linestyle="--")
@@ -147,18 +142,9 @@ def count_model(
     >>> ax = ts.pl.count_model(adata, "cell_type_count_model")
     """
     table = select(fetch(adata, key, table_key, ["count_model"])["table"], pairs, libraries)
-    table, color = (
-        table.iloc[int(len(table) > 1) :],
-        colors_of(adata, table_key, None, ["all"], palette)["all"],
-    )
+    table, color = (table.iloc[int(len(table) > 1) :], colors_of(adata, table_key, None, ["all"], palette)["all"])
     return forest(
-        list(table["term"]),
-        table["coef"],
-        table["robust_se"],
-        "log rate ratio ± 1.96 robust SE",
-        color,
-        ax,
-        figsize,
+        list(table["term"]), table["coef"], table["robust_se"], "log rate ratio ± 1.96 robust SE", color, ax, figsize
     )
 
 

@@ -68,9 +68,7 @@ def nn_clustering(
         return _nulls(adata, result, table, "observed", table_key, ax, figsize, palette)
     cells = table.assign(value=_log_ratio(table), mark=[stars(pvalue) for pvalue in table["pvalue_adj"]])
     title = "distance to the nearest of the type" + f"\n{STARS}" * (table["library"].nunique() <= 40)
-    return heatmap(
-        cells, "log₂ observed / expected", title, ax, figsize, centre=0, axes=("library", "source")
-    )
+    return heatmap(cells, "log₂ observed / expected", title, ax, figsize, centre=0, axes=("library", "source"))
 
 
 @documented
@@ -110,9 +108,7 @@ def nn_dependence(
     if choose_view(kind, ["null"], len(table), ax) == "null":
         return _nulls(adata, result, table, "observed", table_key, ax, figsize, palette)
     title = "distance to the nearest target"
-    return median_heatmap(
-        table.assign(log=_log_ratio(table)), "log", "log₂ observed / expected", title, ax, figsize
-    )
+    return median_heatmap(table.assign(log=_log_ratio(table)), "log", "log₂ observed / expected", title, ax, figsize)
 
 
 @documented
@@ -217,9 +213,7 @@ def segregation(
     >>> ax = ts.pl.segregation(adata, "cell_type_segregation")
     """
     table = select(fetch(adata, key, table_key, ["segregation"])["table"], pairs, libraries)
-    table = table.assign(ratio=table["observed"] / table["expected"]).sort_values(
-        "ratio", na_position="first"
-    )
+    table = table.assign(ratio=table["observed"] / table["expected"]).sort_values("ratio", na_position="first")
     (panel,) = panels(ax, 1, figsize, (5.5, float(np.clip(0.22 * len(table) + 1, 2, 6))))
     small, rows = (table["pvalue_adj"] <= 0.05).to_numpy(), np.arange(len(table))
     color = colors_of(adata, table_key, None, ["all"], palette)["all"]
@@ -230,9 +224,7 @@ def segregation(
     panel.axvline(1, color="k", linewidth=0.6)
     named = len(table) <= 30
     panel.set_yticks(
-        rows[: len(rows) * named],
-        list(image_titles(table["library"]).values())[: len(rows) * named],
-        fontsize="small",
+        rows[: len(rows) * named], list(image_titles(table["library"]).values())[: len(rows) * named], fontsize="small"
     )
     panel.set(
         xlabel="T / its mean under shuffled labels",
@@ -251,18 +243,14 @@ def _titles(table: pd.DataFrame) -> list[str]:
     names = image_titles(table["library"].unique())
     return [
         panel_title(
-            pair_title(row.source, row.target),
-            names[row.library],
-            f"ratio {row.ratio:.3g}, {pvalue_label(row.pvalue)}",
+            pair_title(row.source, row.target), names[row.library], f"ratio {row.ratio:.3g}, {pvalue_label(row.pvalue)}"
         )
         for row in table.itertuples()
     ]
 
 
 def _rows_of(table: pd.DataFrame, row: Any) -> pd.DataFrame:
-    return table[
-        (table["library"] == row.library) & (table["source"] == row.source) & (table["target"] == row.target)
-    ]
+    return table[(table["library"] == row.library) & (table["source"] == row.source) & (table["target"] == row.target)]
 
 
 def _nulls(
@@ -275,16 +263,11 @@ def _nulls(
     figsize: Any,
     palette: Palette,
 ) -> Panels:
-    colors = colors_of(
-        adata, table_key, result["params"]["cluster_key"], list(table["source"].unique()), palette
-    )
+    colors = colors_of(adata, table_key, result["params"]["cluster_key"], list(table["source"].unique()), palette)
     axes = panels(ax, len(table), figsize, (3.6, 2.8))
     for panel, row, title in zip(axes, table.itertuples(), _titles(table), strict=True):
         null = _rows_of(result["null"], row)
-        values, levels = (
-            null["value" if column == "observed" else "ratio"].to_numpy(),
-            null["quantile"].to_numpy(),
-        )
+        values, levels = (null["value" if column == "observed" else "ratio"].to_numpy(), null["quantile"].to_numpy())
         if np.isfinite(values).all():
             # Equal bins read off the stored quantiles; a null that never varies gets one narrow bar.
             margin = 1e-3 * (abs(values[0]) or 1) * (np.ptp(values) <= 1e-9 * abs(values[0]))
@@ -293,8 +276,7 @@ def _nulls(
             panel.stairs(shares, edges, fill=True, color="0.75", label="null")
             panel.axvline(getattr(row, column), color=colors[row.source], linewidth=2, label="observed")
         panel.set(
-            xlabel="mean distance to the nearest" if column == "observed" else "χ² / its mean",
-            ylabel="share of draws",
+            xlabel="mean distance to the nearest" if column == "observed" else "χ² / its mean", ylabel="share of draws"
         )
         panel.set_title(title, fontsize="medium")
         panel.locator_params(axis="x", nbins=5)
@@ -303,13 +285,7 @@ def _nulls(
 
 
 def _quadrats(
-    adata: Data,
-    result: Result,
-    table: pd.DataFrame,
-    table_key: str | None,
-    ax: Any,
-    figsize: Any,
-    palette: Palette,
+    adata: Data, result: Result, table: pd.DataFrame, table_key: str | None, ax: Any, figsize: Any, palette: Palette
 ) -> Panels:
     from matplotlib.patches import Rectangle
 
@@ -319,19 +295,12 @@ def _quadrats(
     )
     names = [name for name in dict.fromkeys([*table["source"], *table["target"]]) if name != "*"]
     colors = colors_of(adata, table_key, params["cluster_key"], names, palette)
-    kinds, axes = (
-        dict(zip(names, images.groups(names), strict=True)),
-        panels(ax, len(table), figsize, (5.2, 5.2)),
-    )
+    kinds, axes = (dict(zip(names, images.groups(names), strict=True)), panels(ax, len(table), figsize, (5.2, 5.2)))
     for panel, row, title, image in zip(
         axes, table.itertuples(), _titles(table), images.load(table["library"]), strict=True
     ):
         draw_cells(
-            panel,
-            image,
-            {kinds[name]: colors[name] for name in (row.source, row.target) if name in kinds},
-            None,
-            0.7,
+            panel, image, {kinds[name]: colors[name] for name in (row.source, row.target) if name in kinds}, None, 0.7
         )
         for own in _rows_of(result["quadrats"], row).itertuples():
             width, height = own.x_max - own.x_min, own.y_max - own.y_min

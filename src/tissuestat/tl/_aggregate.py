@@ -59,11 +59,7 @@ def aggregate(
     destination = Destination.for_cohort(adata, table_key, key, "aggregate", key_added, copy)
     cohort = read_cohort(adata, key, subject_key, library_key, value, min_cells, pairs, table_key, method)
     values, counts = cohort.by_subject(method, Workers(n_jobs, None, show_progress_bar))
-    table = cohort.table(
-        {"value": values, "n_libraries": counts}, {"subject": cohort.subjects.names}, by_radius=True
-    )
+    table = cohort.table({"value": values, "n_libraries": counts}, {"subject": cohort.subjects.names}, by_radius=True)
     table.insert(0, "subject", table.pop("subject"))
-    table = table.iloc[np.argsort(table["subject"].cat.codes.to_numpy(), kind="stable")].reset_index(
-        drop=True
-    )
+    table = table.iloc[np.argsort(table["subject"].cat.codes.to_numpy(), kind="stable")].reset_index(drop=True)
     return destination.deliver("aggregate", cohort.params | {"method": method}, table=table)

@@ -101,24 +101,16 @@ def association(
     check_count("n_bootstrap", n_bootstrap, 0)
     destination = Destination.for_cohort(adata, table_key, key, "association", key_added, copy)
     workers, streams = Workers(n_jobs, None, show_progress_bar), Streams.seeded(rng)
-    cohort = read_cohort(
-        adata, key, subject_key, library_key, value, min_cells, pairs, table_key, aggregation
-    )
+    cohort = read_cohort(adata, key, subject_key, library_key, value, min_cells, pairs, table_key, aggregation)
     outcome = read_outcome(cohort.subjects, outcome_key, event_key, model, reference, event_value)
     design, complete = cohort.subjects.design(covariates, np.isfinite(outcome.values + outcome.event))
     needed = [name for name in (outcome_key, event_key, *as_list(covariates)) if name is not None]
     cohort.subjects.keep_complete(complete, least_subjects(len(design.terms)), needed)
     check_independent(design.matrix[complete], design.terms)
     if aggregation == "resample":
-        warn(
-            "aggregation='resample' rejects about 8% of true nulls at the 5% level. Prefer 'ensemble' or 'combo'."
-        )
+        warn("aggregation='resample' rejects about 8% of true nulls at the 5% level. Prefer 'ensemble' or 'combo'.")
 
-    options: dict[str, Any] = {
-        "aggregation": aggregation,
-        "n_ensemble": n_ensemble,
-        "n_bootstrap": n_bootstrap,
-    }
+    options: dict[str, Any] = {"aggregation": aggregation, "n_ensemble": n_ensemble, "n_bootstrap": n_bootstrap}
     analysis = Association(outcome.model, outcome.values, outcome.event, design.matrix, **options)
     results, counts = cohort.test_pairs(analysis, complete, streams, workers, "association")
     n_fits, n_failed = (sum(result.get(name, 0) for result in results) for name in ("n_fits", "n_failed"))
@@ -129,13 +121,9 @@ def association(
     cohort.warn_of_failures([result["reason"] for result in results], failures if n_failed else "")
     pvalue = stacked(results, ["omnibus"])["omnibus"]
     table = cohort.table({"pvalue": pvalue, "pvalue_adj": adjusted(pvalue, corr_method)} | counts)
-    names = ["coef", "se", "robust_se", "pvalue", "effect_size"] + ["effect_lower", "effect_upper"] * (
-        n_bootstrap > 0
-    )
+    names = ["coef", "se", "robust_se", "pvalue", "effect_size"] + ["effect_lower", "effect_upper"] * (n_bootstrap > 0)
     columns = stacked(results, [*names, "n_known"], cohort.values.shape[2:])
     columns["n_subjects"] = np.nan_to_num(columns.pop("n_known")).astype(int)
     params = cohort.params | outcome.params | options
     params |= {"covariates": as_list(covariates), "corr_method": corr_method, "entropy": str(streams.entropy)}
-    return destination.deliver(
-        "association", params, table=table, by_radius=cohort.table(columns, by_radius=True)
-    )
+    return destination.deliver("association", params, table=table, by_radius=cohort.table(columns, by_radius=True))

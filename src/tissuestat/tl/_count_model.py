@@ -94,10 +94,7 @@ def count_model(
             raise ValueError(f"No cell is counted for {listing(empty)}, so no rate exists. Leave it out.")
 
     subject, kind, region = np.indices(counts.shape).reshape(3, -1)
-    levels = [
-        dummies(codes, np.arange(1, size))
-        for codes, size in zip((kind, region), counts.shape[1:], strict=True)
-    ]
+    levels = [dummies(codes, np.arange(1, size)) for codes, size in zip((kind, region), counts.shape[1:], strict=True)]
     matrix = np.column_stack([np.ones(counts.size), *levels, design.matrix[complete][subject]])
     terms = [
         "Intercept",
@@ -107,9 +104,7 @@ def count_model(
     check_independent(matrix[:, 1:], terms[1:])
     fit = poisson_gee(counts.reshape(len(counts), -1), matrix, areas, correlation)
     if not fit:
-        warn(
-            "The count model did not converge, so its table is NaN. Try correlation='independence' or fewer terms."
-        )
+        warn("The count model did not converge, so its table is NaN. Try correlation='independence' or fewer terms.")
     columns = stacked([fit], ["coef", "naive_se", "robust_se", "pvalue"], (len(terms),))
     rows = {
         "subject": categorical(np.flatnonzero(complete)[subject], subjects.names),
@@ -119,11 +114,7 @@ def count_model(
         "area": areas[subject],
     }
     params = image_params(images) | {"groups": types, "region_key": region_key, "subject_key": subject_key}
-    params |= {
-        "covariates": as_list(covariates),
-        "correlation": correlation,
-        "scale": fit.get("scale", np.nan),
-    }
+    params |= {"covariates": as_list(covariates), "correlation": correlation, "scale": fit.get("scale", np.nan)}
     table = frame({"term": categorical(np.arange(len(terms)), terms)} | columns)
     return destination.deliver("count_model", params, table=table, counts=frame(rows))
 
@@ -145,17 +136,12 @@ def _count(
 
     def count(image: Image, spread: Spread) -> dict[str, Any]:
         codes, size = regions.codes[rows[image.name]] + 1, len(regions.names) + 1
-        return {
-            "n_cells": [np.bincount(codes[image.pattern.is_of(kind)], minlength=size)[1:] for kind in kinds]
-        }
+        return {"n_cells": [np.bincount(codes[image.pattern.is_of(kind)], minlength=size)[1:] for kind in kinds]}
 
     by_image = gather(images, count, {"n_cells": (len(kinds), len(regions.names))}, "count_model")["n_cells"]
     areas = np.array([window.area for window in images.windows])
     if flat := [name for name, area in zip(images.names, areas, strict=True) if not area]:
         warn(f"{len(flat):,} image(s) have no area and are not counted: {listing(flat)}.")
-    used, counts = (
-        (subjects.of_image >= 0) & (areas > 0),
-        np.zeros((len(subjects.names), *by_image.shape[1:]), int),
-    )
+    used, counts = ((subjects.of_image >= 0) & (areas > 0), np.zeros((len(subjects.names), *by_image.shape[1:]), int))
     np.add.at(counts, subjects.of_image[used], by_image[used])
     return counts, np.bincount(subjects.of_image[used], areas[used], len(subjects.names))

@@ -111,9 +111,7 @@ def envelope_test(
     weighting, streams = Weighting.of(intensity, intensity_bandwidth, cluster_key), Streams.seeded(rng)
     destination = Destination.of(adata, table_key, cluster_key, "envelope_test", key_added, copy)
     workers = Workers(n_jobs, client, show_progress_bar)
-    images = read_images(
-        adata, cluster_key, library_key, spatial_key, table_key, workers, window, **weighting.request
-    )
+    images = read_images(adata, cluster_key, library_key, spatial_key, table_key, workers, window, **weighting.request)
     chosen, summary = (
         _pairs(images, pairs, groups, statistic, null),
         make_summary(statistic, images, radii, correction, estimator, bandwidth),
@@ -140,9 +138,7 @@ def envelope_test(
     params = image_params(images, chosen) | summary_params(summary) | weighting.params | options
     params |= {"statistic": statistic, "corr_method": corr_method, "entropy": str(streams.entropy)}
     by_radius = curve_table(images, chosen, summary.radii, arrays)
-    return destination.deliver(
-        "envelope_test", params, table=table, by_radius=by_radius, **window_table(images)
-    )
+    return destination.deliver("envelope_test", params, table=table, by_radius=by_radius, **window_table(images))
 
 
 def _pairs(images: Images, pairs: Any, groups: Any, statistic: str, null: str) -> Ints:
@@ -151,15 +147,11 @@ def _pairs(images: Images, pairs: Any, groups: Any, statistic: str, null: str) -
             [(images.types[kind], ANY) for kind in images.groups(groups)] if pairs is None else pairs, groups
         )
         if null != "labels" or (chosen[:, 1] != len(images.types) - 1).any():
-            raise ValueError(
-                f"'J_difference' tests random labelling. Use null='labels' and pairs (type, {ANY!r})."
-            )
+            raise ValueError(f"'J_difference' tests random labelling. Use null='labels' and pairs (type, {ANY!r}).")
         return chosen
     if null != "shift":
         return images.pairs(pairs, groups)
-    chosen = images.distinct_pairs(
-        pairs, groups, "A type cannot be shifted against itself; use another `null`."
-    )
+    chosen = images.distinct_pairs(pairs, groups, "A type cannot be shifted against itself; use another `null`.")
     images.refuse_any(chosen, "it includes the source, which does not move")
     return chosen
 
@@ -167,9 +159,7 @@ def _pairs(images: Images, pairs: Any, groups: Any, statistic: str, null: str) -
 def _shift_radius(images: Images, radius: float | None, null: str) -> float | None:
     if null != "shift":
         if radius is not None:
-            raise ValueError(
-                f"`shift_radius` has no effect with null={null!r}. Pass null='shift', or leave it out."
-            )
+            raise ValueError(f"`shift_radius` has no effect with null={null!r}. Pass null='shift', or leave it out.")
         return None
     windows = {name: window for name, window in zip(images.names, images.windows, strict=True) if window.area}
     if radius is None:

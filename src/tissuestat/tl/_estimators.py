@@ -69,9 +69,7 @@ class Weighting:
             raise TypeError(
                 "`intensity` must be 'adaptive', 'fixed' or the name of a column. Store the values in `obs`."
             )
-        return cls(
-            None if intensity is None else Intensities(intensity, bandwidth, isinstance(cluster_key, str))
-        )
+        return cls(None if intensity is None else Intensities(intensity, bandwidth, isinstance(cluster_key, str)))
 
     @property
     def request(self) -> dict[str, Any]:

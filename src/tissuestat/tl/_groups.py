@@ -98,12 +98,8 @@ def fanova(
         check_draws(n_perms, alpha)
     destination = Destination.for_cohort(adata, table_key, key, "fanova", key_added, copy)
     workers, streams = Workers(n_jobs, None, show_progress_bar), Streams.seeded(rng)
-    cohort = read_cohort(
-        adata, key, subject_key, library_key, value, min_cells, pairs, table_key, aggregation
-    )
-    groups, design, complete = _read_groups(
-        cohort, group_key, covariates, spare=3 if method == "univariate" else 1
-    )
+    cohort = read_cohort(adata, key, subject_key, library_key, value, min_cells, pairs, table_key, aggregation)
+    groups, design, complete = _read_groups(cohort, group_key, covariates, spare=3 if method == "univariate" else 1)
     if method == "multivariate" and (cohort.subjects.of_image >= 0).sum() == len(complete):
         raise ValueError(
             "The multivariate method needs subjects with several images. Pass `subject_key`, or use 'univariate'."
@@ -185,11 +181,7 @@ def mixed_model(
     groups, design, complete = _read_groups(cohort, group_key, covariates, spare=2)
     workers = Workers(1, None, show_progress_bar)
     results, counts = cohort.test_pairs(
-        lambda sample, *_: random_intercept(sample, design.matrix),
-        complete,
-        Streams(0),
-        workers,
-        "mixed_model",
+        lambda sample, *_: random_intercept(sample, design.matrix), complete, Streams(0), workers, "mixed_model"
     )
     cohort.warn_of_failures([result.get("reason", "") for result in results])
     columns = stacked(results, ["coef", "se", "pvalue"], (len(design.terms),))
@@ -214,20 +206,15 @@ def _read_groups(cohort: Cohort, group_key: str, covariates: Any, spare: int) ->
     groups = subjects.levels(group_key, "group_key", complete)
     sizes = np.bincount(groups.codes[complete], minlength=len(groups.names))
     if (sizes >= 2).sum() < 2:
-        found = ", ".join(
-            f"{size} in {name!r}" for name, size in list(zip(groups.names, sizes, strict=True))[:6]
-        )
+        found = ", ".join(f"{size} in {name!r}" for name, size in list(zip(groups.names, sizes, strict=True))[:6])
         raise ValueError(
             f"At least 2 groups of 2 {subjects.unit}s are needed, but {group_key!r} has {found or 'none'}. "
             "Check `group_key` and `subject_key`."
         )
-    subjects.keep_complete(
-        complete, len(sizes) + len(design.terms) + spare, [group_key, *as_list(covariates)]
-    )
+    subjects.keep_complete(complete, len(sizes) + len(design.terms) + spare, [group_key, *as_list(covariates)])
     terms = [f"{group_key}[{name}]" for name in groups.names[1:]]
     design = Design(
-        np.column_stack([dummies(groups.codes, np.arange(1, len(sizes))), design.matrix]),
-        terms + design.terms,
+        np.column_stack([dummies(groups.codes, np.arange(1, len(sizes))), design.matrix]), terms + design.terms
     )
     check_independent(design.matrix[complete], design.terms)
     return groups, design, complete

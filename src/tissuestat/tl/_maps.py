@@ -29,12 +29,7 @@ class Maps:
 
     @classmethod
     def of(
-        cls,
-        estimate: Any,
-        bandwidth: Any,
-        adaptive: bool,
-        resolution: Any,
-        arrays: tuple[str, ...] = ("values",),
+        cls, estimate: Any, bandwidth: Any, adaptive: bool, resolution: Any, arrays: tuple[str, ...] = ("values",)
     ) -> "Maps":
         check_bandwidth("bandwidth", bandwidth)
         return cls(estimate, bandwidth, bool(adaptive), check_sides("resolution", resolution, 2), arrays)
@@ -66,16 +61,9 @@ class Maps:
         return params, {"table": frame(columns), **maps, **window_table(images, always=True)}
 
     def _check_pixels(self, images: Images) -> None:
-        windows = {
-            name: window for name, window in zip(images.names, images.windows, strict=True) if window.area
-        }
-        least = {
-            name: surfaces.least_bandwidth(Pixels(window, *self.resolution))
-            for name, window in windows.items()
-        }
-        if not isinstance(self.bandwidth, str) and (
-            coarse := [name for name in least if self.bandwidth < least[name]]
-        ):
+        windows = {name: window for name, window in zip(images.names, images.windows, strict=True) if window.area}
+        least = {name: surfaces.least_bandwidth(Pixels(window, *self.resolution)) for name, window in windows.items()}
+        if not isinstance(self.bandwidth, str) and (coarse := [name for name in least if self.bandwidth < least[name]]):
             raise ValueError(
                 f"The bandwidth {self.bandwidth:g} is below half a pixel in {listing(coarse)}, so cells would fall "
                 f"between pixels. It is in the unit of the coordinates: use at least {max(least.values()) * 1.01:.3g}, "
@@ -93,9 +81,7 @@ class _Task:
         result: dict[str, Floats | int] = {"n_cells": len(pattern)}
         if pattern.window.area:
             pixels = Pixels(pattern.window, *maps.resolution)
-            canvas = surfaces.Canvas(
-                pattern, pixels, KernelMass(pattern.window), maps.bandwidth, maps.adaptive
-            )
+            canvas = surfaces.Canvas(pattern, pixels, KernelMass(pattern.window), maps.bandwidth, maps.adaptive)
             found, blank = maps.estimate(canvas, self.subjects, spread), np.full(pixels.inside.shape, np.nan)
             result["bandwidth"] = np.array([own.get("bandwidth", np.nan) for own in found])
             result |= {name: np.array([own.get(name, blank) for own in found]) for name in maps.arrays}

@@ -77,9 +77,7 @@ def nhood_enrichment(
     destination = Destination.of(adata, table_key, cluster_key, "nhood_enrichment", key_added, copy)
     workers, streams = Workers(n_jobs, client, show_progress_bar), Streams.seeded(rng)
     graph_key = f"{connectivity_key}".removesuffix("_connectivities") + "_connectivities"
-    images = read_images(
-        adata, cluster_key, library_key, spatial_key, table_key, workers, graph_key=graph_key
-    )
+    images = read_images(adata, cluster_key, library_key, spatial_key, table_key, workers, graph_key=graph_key)
     chosen = images.pairs(pairs, groups)
     images.refuse_any(chosen, "squidpy counts edges between two labels")
     shapes = curve_shapes(images, chosen, None, ["z"])
@@ -111,8 +109,5 @@ def _enrichment(pairs: Ints, n_perms: int, streams: Streams, image: Image, sprea
     )
     expected = (graph.nnz - n_loops) * n_pairs / (n * (n - 1.0)) + n_loops * n_both / n
     columns = {"observed": counts[*(pairs + 1).T], "expected": expected, "z": z[*(pairs + 1).T]}
-    defined = {
-        name: np.where((n_pairs > 0) & np.isfinite(own), own, np.nan)[:, None]
-        for name, own in columns.items()
-    }
+    defined = {name: np.where((n_pairs > 0) & np.isfinite(own), own, np.nan)[:, None] for name, own in columns.items()}
     return count_columns(pattern, pairs) | defined

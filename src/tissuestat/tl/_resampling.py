@@ -80,9 +80,7 @@ def nn_clustering(
     images = read_images(adata, cluster_key, library_key, spatial_key, table_key, workers)
     chosen = np.column_stack([images.groups(groups)] * 2) if pairs is None else images.pairs(pairs, groups)
     if (chosen[:, 0] != chosen[:, 1]).any():
-        raise ValueError(
-            "Clustering is about one type, so `pairs` must be (a, a). For two, use `ts.tl.nn_dependence`."
-        )
+        raise ValueError("Clustering is about one type, so `pairs` must be (a, a). For two, use `ts.tl.nn_dependence`.")
     options = {"alternative": alternative, "n_perms": n_perms}
     return _run("nn_clustering", nearest_tests, options, images, chosen, rng, corr_method, destination)
 
@@ -210,9 +208,7 @@ def distribution_equality(
     images = read_images(adata, cluster_key, library_key, spatial_key, table_key, workers)
     chosen = images.distinct_pairs(pairs, groups, "To compare it with all other cells, use the target '*'.")
     options = {"quadrats": sides, "n_perms": n_perms}
-    return _run(
-        "distribution_equality", equality_tests, options, images, chosen, rng, corr_method, destination
-    )
+    return _run("distribution_equality", equality_tests, options, images, chosen, rng, corr_method, destination)
 
 
 def _run(
@@ -228,9 +224,7 @@ def _run(
     check_count("n_perms", options["n_perms"], 1)
     check_option("corr_method", corr_method, CORR_METHODS)
     streams, statistic = Streams.seeded(rng), partial(tests, **options)
-    shapes = curve_shapes(images, pairs, None, ["ratio", "pvalue"]) | {
-        "null_ratio": (len(pairs), len(QUANTILES))
-    }
+    shapes = curve_shapes(images, pairs, None, ["ratio", "pvalue"]) | {"null_ratio": (len(pairs), len(QUANTILES))}
     if "quadrats" in options:
         shapes["by_quadrat"] = (len(pairs), int(np.prod(options["quadrats"])), len(QUADRAT_COLUMNS))
     check_size(len(images.names) * len(pairs) * max(shape[1] for shape in shapes.values()), "rows")
@@ -241,15 +235,10 @@ def _run(
     columns = index_columns(images.names, images.types, pairs, {"quantile": QUANTILES})
     tables = {"null": frame(columns | {"value": null * arrays["expected"], "ratio": null})}
     if "quadrats" in options:
-        tables["quadrats"], distinct = (
-            _quadrat_table(images, pairs, arrays.pop("by_quadrat")),
-            np.sort(pairs, axis=1),
-        )
+        tables["quadrats"], distinct = (_quadrat_table(images, pairs, arrays.pop("by_quadrat")), np.sort(pairs, axis=1))
     _, first, same = np.unique(distinct, axis=0, return_index=True, return_inverse=True)
     arrays["pvalue_adj"] = adjusted(arrays["pvalue"][:, first], corr_method)[:, same.ravel()]
-    params = (
-        image_params(images, pairs) | options | {"corr_method": corr_method, "entropy": str(streams.entropy)}
-    )
+    params = image_params(images, pairs) | options | {"corr_method": corr_method, "entropy": str(streams.entropy)}
     return destination.deliver(tool, params, table=curve_table(images, pairs, None, arrays), **tables)
 
 

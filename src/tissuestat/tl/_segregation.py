@@ -82,9 +82,7 @@ def segregation(
         raise ValueError("Segregation compares at least two types. Name more in `groups`.")
     shapes = dict.fromkeys(("observed", "expected", "pvalue", "bandwidth", "n_cells"), (1,))
     arrays = gather(images, partial(_test, kinds, bandwidth, n_perms, streams), shapes, "segregation")
-    warn_of_gaps(
-        images, None, arrays["pvalue"], "too few cells of two types, or a bandwidth far below their spacing"
-    )
+    warn_of_gaps(images, None, arrays["pvalue"], "too few cells of two types, or a bandwidth far below their spacing")
     columns = {"library": categorical(np.arange(len(images.names)), images.names)} | arrays
     params = image_params(images) | {"groups": [images.types[kind] for kind in kinds], "bandwidth": bandwidth}
     params |= {"n_perms": n_perms, "corr_method": corr_method, "entropy": str(streams.entropy)}

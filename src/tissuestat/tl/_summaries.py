@@ -63,9 +63,7 @@ def k_function(
     weighting = _weighting(null, intensity, intensity_bandwidth, cluster_key)
     destination = Destination.of(adata, table_key, cluster_key, "k_function", key_added, copy)
     workers = Workers(n_jobs, client, show_progress_bar)
-    images = read_images(
-        adata, cluster_key, library_key, spatial_key, table_key, workers, window, **weighting.request
-    )
+    images = read_images(adata, cluster_key, library_key, spatial_key, table_key, workers, window, **weighting.request)
     summary = make_summary("K", images, radii, correction)
     return _run("k_function", summary, null, weighting, images, images.pairs(pairs, groups), destination)
 
@@ -111,9 +109,7 @@ def l_function(
     weighting = _weighting(null, intensity, intensity_bandwidth, cluster_key)
     destination = Destination.of(adata, table_key, cluster_key, "l_function", key_added, copy)
     workers = Workers(n_jobs, client, show_progress_bar)
-    images = read_images(
-        adata, cluster_key, library_key, spatial_key, table_key, workers, window, **weighting.request
-    )
+    images = read_images(adata, cluster_key, library_key, spatial_key, table_key, workers, window, **weighting.request)
     summary = make_summary("L", images, radii, correction)
     return _run("l_function", summary, null, weighting, images, images.pairs(pairs, groups), destination)
 
@@ -173,13 +169,9 @@ def pair_correlation(
     weighting = _weighting(null, intensity, intensity_bandwidth, cluster_key)
     destination = Destination.of(adata, table_key, cluster_key, "pair_correlation", key_added, copy)
     workers = Workers(n_jobs, client, show_progress_bar)
-    images = read_images(
-        adata, cluster_key, library_key, spatial_key, table_key, workers, window, **weighting.request
-    )
+    images = read_images(adata, cluster_key, library_key, spatial_key, table_key, workers, window, **weighting.request)
     summary = make_summary("g", images, radii, correction, estimator, bandwidth)
-    return _run(
-        "pair_correlation", summary, null, weighting, images, images.pairs(pairs, groups), destination
-    )
+    return _run("pair_correlation", summary, null, weighting, images, images.pairs(pairs, groups), destination)
 
 
 @documented
@@ -232,31 +224,18 @@ def distance_function(
     weighting = _weighting(null, intensity, intensity_bandwidth, cluster_key)
     destination = Destination.of(adata, table_key, cluster_key, _ENDINGS[mode], key_added, copy)
     workers = Workers(n_jobs, client, show_progress_bar)
-    images = read_images(
-        adata, cluster_key, library_key, spatial_key, table_key, workers, window, **weighting.request
-    )
+    images = read_images(adata, cluster_key, library_key, spatial_key, table_key, workers, window, **weighting.request)
     summary = make_summary(mode, images, radii)
     return _run(
-        "distance_function",
-        summary,
-        null,
-        weighting,
-        images,
-        images.pairs(pairs, groups),
-        destination,
-        mode=mode,
+        "distance_function", summary, null, weighting, images, images.pairs(pairs, groups), destination, mode=mode
     )
 
 
 def _weighting(null: str, intensity: str, bandwidth: float | str, cluster_key: Any) -> Weighting:
     check_option("null", null, NULLS)
     if null != "inhomogeneous" and (intensity, bandwidth) != ("adaptive", "scott"):
-        raise ValueError(
-            f"`intensity` and its bandwidth have no effect with null={null!r}. Pass null='inhomogeneous'."
-        )
-    return Weighting.of(
-        (intensity or "adaptive") if null == "inhomogeneous" else None, bandwidth, cluster_key
-    )
+        raise ValueError(f"`intensity` and its bandwidth have no effect with null={null!r}. Pass null='inhomogeneous'.")
+    return Weighting.of((intensity or "adaptive") if null == "inhomogeneous" else None, bandwidth, cluster_key)
 
 
 def _run(

@@ -231,8 +231,6 @@ def smooth_marks(
         raise ValueError("No marker was given. Name at least one from `var_names` or `obs`.")
     destination = Destination.of(adata, table_key, markers, "smooth_marks", key_added, copy)
     workers = Workers(n_jobs, client, show_progress_bar)
-    images = read_images(
-        adata, (), library_key, spatial_key, table_key, workers, window, markers=names, layer=layer
-    )
+    images = read_images(adata, (), library_key, spatial_key, table_key, workers, window, markers=names, layer=layer)
     params, contents = maps.run(images, np.arange(len(names)), "smooth_marks")
     return destination.deliver("smooth_marks", params | {"layer": layer}, **contents)
