@@ -1,4 +1,5 @@
 import logging
+from pathlib import Path
 
 import matplotlib as mpl
 import pytest
@@ -17,3 +18,12 @@ def _close_figures():
     import matplotlib.pyplot as plt
 
     plt.close("all")
+
+
+@pytest.fixture(autouse=True)
+def _examples_never_download(request, monkeypatch):
+    if request.path.name == "_published.py":
+        cache = Path(__file__).resolve().parents[1] / "shared" / "data" / "upstream"
+        if not cache.is_dir():
+            pytest.skip("needs ../shared/data/upstream, which is not part of the repository")
+        monkeypatch.setenv("TISSUESTAT_DATA_DIR", str(cache))

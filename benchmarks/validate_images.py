@@ -53,7 +53,7 @@ def kamp(n_cells, abundance):
 
 
 def rare_types(percent):
-    adata, rng, n_types = (ts.datasets.lung_vectra(), np.random.default_rng([2, percent]), min(100 // percent, 33))
+    adata, rng, n_types = ts.datasets.lung_vectra(), np.random.default_rng([2, percent]), min(100 // percent, 33)
     tables = []
     for _ in range(12):
         adata.obs["random"] = rng.integers(100 // percent, size=adata.n_obs)

@@ -85,5 +85,6 @@ def test_the_bar_appears_only_for_long_work(capsys, monkeypatch, seconds, visibl
 
 
 def test_importing_loads_no_plotting_or_modelling_library():
-    code = "import sys, tissuestat; print(*sorted({'matplotlib', 'scanpy', 'statsmodels', 'squidpy', 'distributed'} & set(sys.modules)))"
+    heavy = {"matplotlib", "scanpy", "statsmodels", "squidpy", "distributed"}
+    code = f"import sys, tissuestat; print(*sorted({heavy!r} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.strip() == ""

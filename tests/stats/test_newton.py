@@ -66,7 +66,7 @@ def test_cox_robust_error_is_the_infinitesimal_jackknife_with_ties():
 )
 def test_a_fit_that_does_not_exist_is_nan(model, case):
     rng = np.random.default_rng(0)
-    age, outcome = (rng.normal(size=(30, 1)), np.arange(30.0) if model != "logistic" else np.arange(30) // 15 * 1.0)
+    age, outcome = rng.normal(size=(30, 1)), np.arange(30.0) if model != "logistic" else np.arange(30) // 15 * 1.0
     x = {
         "constant": np.full(30, 0.1),
         "constant but for rounding": 0.1 + 1e-16 * rng.normal(size=30),

@@ -66,7 +66,7 @@ def test_multivariate_pvalue_follows_the_enumeration_of_groupings():
         return (((means - images.mean()) ** 2).sum() / within).mean() * (len(images) - 8)
 
     null = np.array([statistic(own) for own in combinations(merged["patient"].unique(), 4)])
-    row, observed = (fanova(adata, table, method="multivariate")["table"].iloc[0], statistic(["P0", "P2", "P4", "P6"]))
+    row, observed = fanova(adata, table, method="multivariate")["table"].iloc[0], statistic(["P0", "P2", "P4", "P6"])
     assert row.statistic == pytest.approx(observed)
     assert row.pvalue == pytest.approx((null >= observed - 1e-9).mean(), abs=0.02)
 

@@ -118,7 +118,7 @@ def test_segregation_follows_the_enumeration():
         members = np.equal.outer(labels, list("abc"))
         return ((kernel @ members / kernel.sum(axis=1, keepdims=True) - members.mean(axis=0)) ** 2).sum()
 
-    null, observed = (np.array([statistic(own) for own in set(permutations("aaabbbcc"))]), statistic(list("aaabbbcc")))
+    null, observed = np.array([statistic(own) for own in set(permutations("aaabbbcc"))]), statistic(list("aaabbbcc"))
     adata = plain.cells(np.vstack([xy, xy + 1]), [*"aaabbbcc", *"d" * 8])
     row = ts.tl.segregation(adata, "cell_type", groups=list("abc"), bandwidth=25, n_perms=9999, rng=0, copy=True)[
         "table"

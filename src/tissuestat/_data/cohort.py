@@ -78,7 +78,7 @@ class Cohort:
         """Run a test on each pair. Also count the subjects and images that it was given."""
 
         def task(row: int, spread: Spread) -> tuple[Any, int, int]:
-            sample, own = (self.sample(row, complete), streams.under(*(self.types[kind] for kind in self.pairs[row])))
+            sample, own = self.sample(row, complete), streams.under(*(self.types[kind] for kind in self.pairs[row]))
             return test(sample, own, spread), len(sample.starts), len(sample.values)
 
         results, n_subjects, n_images = zip(*workers.map(task, range(len(self.pairs)), title), strict=True)

@@ -88,6 +88,11 @@ class Images:
             raise ValueError(f"The target {ANY!r} cannot be used here: {reason}. Name a type.")
 
     @property
+    def spanned(self) -> dict[str, Window]:
+        """The windows of the images that have an area."""
+        return {name: window for name, window in zip(self.names, self.windows, strict=True) if window.area}
+
+    @property
     def density(self) -> float:
         """Cells per unit of area in the median image; NaN if none has an area."""
         densities = [
@@ -97,7 +102,7 @@ class Images:
 
     def radii(self, radii: Any) -> Floats:
         """Check a `radii` argument, or choose radii that suit the median image."""
-        sides = {name: min(window.sides) for name, window in zip(self.names, self.windows, strict=True) if window.area}
+        sides = {name: min(window.sides) for name, window in self.spanned.items()}
         if radii is None:
             if not sides:
                 raise ValueError("No image spans an area, so no radii can be chosen. Check the coordinates.")

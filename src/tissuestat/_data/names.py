@@ -28,6 +28,11 @@ class Coded(NamedTuple):
         seen = np.bincount(self.codes + 1, minlength=len(self.names) + 1)[1:]
         return [name for name, count in zip(self.names, seen, strict=True) if count]
 
+    def trimmed(self) -> "Coded":
+        """Drop the names that do not occur."""
+        names = self.present()
+        return Coded(self.recoded(names), names)
+
 
 def name_of(value: Any) -> str:
     """Spell a label. A missing value turns an integer column into floats, so 7.0 is spelled as 7 is."""
@@ -52,8 +57,8 @@ def encode(column: Any) -> Coded:
 
 def merge_names(lists: Iterable[Sequence[str]]) -> list[str]:
     """Join the names of several objects: in the order of the longest list if all agree with it, else sorted."""
-    distinct = list(dict.fromkeys(map(tuple, lists)))
-    position = {name: index for index, name in enumerate(max(distinct, key=len))}
+    distinct = sorted(dict.fromkeys(tuple(names) for names in lists), key=lambda names: -len(names))
+    position = {name: index for index, name in enumerate(distinct[0])}
     places = [[position.get(name, -1) for name in names] for names in distinct]
     if all(-1 not in indices and indices == sorted(indices) for indices in places):
         return list(position)

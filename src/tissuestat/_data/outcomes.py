@@ -40,7 +40,8 @@ def read_outcome(
         )
     if reference is not None and model != "logistic":
         raise ValueError(f"`reference` names a level of a two-level outcome, but the model is {model!r}. Leave it out.")
-    params, event = {"outcome_key": outcome_key, "event_key": event_key, "model": model}, np.ones(len(codes))
+    params = {"outcome_key": outcome_key, "event_key": event_key, "model": model}
+    event: Floats = np.ones(len(codes))
     numeric = pd.api.types.is_numeric_dtype(subjects.column(outcome_key, "outcome_key").infer_objects())
     if len(levels) > 2 and (model == "logistic" or not (numeric or event_key)):
         raise ValueError(

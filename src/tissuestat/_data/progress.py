@@ -3,6 +3,7 @@
 import time
 from typing import Any
 
+from numba.core import event
 from tqdm import tqdm
 
 _DELAY = 1.0
@@ -12,23 +13,42 @@ class _Bar(tqdm):
     monitor_interval = 0  # a lingering thread would make a later fork unsafe
 
 
-class Progress:
-    """A bar that appears once the work has taken a second."""
+class Progress(event.Listener):
+    """A bar that appears once the work has taken a second, and says when it waits for the compiler."""
 
     def __init__(self, n_tasks: int, title: str, visible: bool) -> None:
         self.done = [0.0] * n_tasks
         self.title, self.visible, self.start = title, visible, time.monotonic()
+        self.compiling = 0
         self.bar: Any = None
+        self.shown: tuple[str, int] | None = None
 
-    def show(self) -> None:
-        if self.bar is None and self.visible and time.monotonic() - self.start > _DELAY:
-            layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
-            self.bar = _Bar(
-                total=len(self.done), initial=sum(self.done), desc=self.title, bar_format=layout, leave=False
-            )
-        if self.bar is not None:
-            self.bar.update(min(sum(self.done), len(self.done)) - self.bar.n)
+    def __enter__(self) -> "Progress":
+        event.register("numba:compile", self)
+        return self
 
-    def close(self) -> None:
+    def __exit__(self, *_: object) -> None:
+        event.unregister("numba:compile", self)
         if self.bar is not None:
             self.bar.close()
+
+    def on_start(self, _: Any) -> None:
+        self.compiling += 1
+
+    def on_end(self, _: Any) -> None:
+        self.compiling -= 1
+
+    def show(self) -> None:
+        if not self.visible or time.monotonic() - self.start <= _DELAY:
+            return
+        title = self.title + " (compiling, on first use)" * (self.compiling > 0)
+        state = title, min(int(100 * sum(self.done) / len(self.done)), 100)
+        if self.bar is None:
+            layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
+            self.bar = _Bar(total=100, initial=state[1], desc=title, bar_format=layout, leave=False)
+        elif state != self.shown:
+            # Drawing only changes keeps a pipeline's log short.
+            self.bar.set_description_str(title, refresh=False)
+            self.bar.n = state[1]
+            self.bar.refresh()
+        self.shown = state

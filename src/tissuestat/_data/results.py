@@ -92,7 +92,7 @@ def _storable(value: Any) -> Any:
 def image_params(images: Images, pairs: Ints | None = None) -> dict[str, Any]:
     """Record the arguments that all image tools share."""
     request = images.request
-    params = {
+    params: dict[str, Any] = {
         "cluster_key": request.cluster_key or None,
         "library_key": request.library_key,
         "spatial_key": request.spatial_key,

@@ -60,15 +60,12 @@ class Subjects:
         self.source, self.unit = source, "image" if subject_key is None else "subject"
         image_of_row = self._images(libraries, library_key)
         if subject_key is None:
-            coded = Coded(
-                np.where(np.isin(np.arange(len(libraries)), image_of_row), np.arange(len(libraries)), -1),
-                list(libraries),
-            )
+            images = np.arange(len(libraries))
+            coded = Coded(np.where(np.isin(images, image_of_row), images, -1), list(libraries))
         else:
             column = source.read("obs", subject_key, "subject_key")
             coded = encode(one_per_unit(column, image_of_row, libraries, subject_key, "image"))
-        self.names = coded.present()
-        self.of_image = coded.recoded(self.names)
+        self.of_image, self.names = coded.trimmed()
         self._of_row = np.append(self.of_image, -1)[image_of_row]
         if orphans := [name for name, subject in zip(libraries, self.of_image, strict=True) if subject < 0]:
             lack = "are not in `adata`" + ("" if subject_key is None else f" or have no {subject_key!r}")
@@ -94,8 +91,7 @@ class Subjects:
     def levels(self, key: str, argument: str, among: Flags | bool = True) -> Coded:
         """Return a column as codes of the levels that the subjects, or some of them, have."""
         coded = encode(self.column(key, argument))
-        coded = Coded(np.where(among, coded.codes, -1), coded.names)
-        return Coded(coded.recoded(coded.present()), coded.present())
+        return Coded(np.where(among, coded.codes, -1), coded.names).trimmed()
 
     def numbers(self, key: str, argument: str) -> Floats:
         """Return a column that must be numeric."""

@@ -129,7 +129,7 @@ def compute_curves(
 
 def warn_of_gaps(images: Images, pairs: Ints | None, values: Floats, cause: str = "too few cells") -> None:
     """Sum up, in one warning, the rows whose (image, pair, ...) `values` are all NaN."""
-    gaps = np.isnan(values).reshape(*values.shape[:2], -1).all(axis=2)
+    gaps = np.logical_and.reduce(np.isnan(values).reshape(*values.shape[:2], -1), axis=2)
     if not gaps.any():
         return
     image, row = np.argwhere(gaps)[0]

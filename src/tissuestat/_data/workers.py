@@ -39,15 +39,12 @@ class Workers:
         self, task: Callable[[Any, Spread], Any], items: Sequence[Any], collect: Callable[[int, Any], None], title: str
     ) -> None:
         """Call `collect(index, task(item, spread))` for each item, in any order and one at a time."""
-        progress = Progress(len(items), title, self.show_progress_bar)
-        try:
+        with Progress(len(items), title, self.show_progress_bar) as progress:
             if self.client is None:
                 with serial_blas():
                     _Pool(self.n_threads, progress).run(task, items, collect)
             else:
                 run_on_dask(self.client, task, items, collect, progress)
-        finally:
-            progress.close()
 
     def map(self, task: Callable[[Any, Spread], Any], items: Sequence[Any], title: str) -> list[Any]:
         """Return the tasks' results in the order of the items."""

@@ -71,7 +71,7 @@ def sums_on_lattice(xy: Floats, weights: Floats, bandwidths: Floats, xs: Floats,
     if relay.counts.prod() > 0.7 * len(xs) * len(ys):
         return _separable_sums(xy, weights, bandwidths, xs, ys)
     nodes_x, nodes_y, field = relay.field(weights)
-    (columns, across), (rows, up) = (_profiles(xs, nodes_x, relay.reading), _profiles(ys, nodes_y, relay.reading))
+    (columns, across), (rows, up) = _profiles(xs, nodes_x, relay.reading), _profiles(ys, nodes_y, relay.reading)
     return up @ field[:, rows, columns] @ across.T
 
 

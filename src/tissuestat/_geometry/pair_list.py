@@ -59,7 +59,7 @@ def list_pairs(
     Chunks must be asked for in order. Without `both_ways`, a cell pairs only with later cells.
     """
     end = _find(grid, first, stop, both_ways, bins.reach, bins.scale, out)
-    x, y, marks, other, weight, signed = (grid.x, grid.y, out.marks, out.other, out.weight, out.bin.view(np.int32))
+    x, y, marks, other, weight, signed = grid.x, grid.y, out.marks, out.other, out.weight, out.bin.view(np.int32)
     count = np.int64(marks[end - first, 0])
     if _guess_bins(count, bins, out.across, out.up, out.out, signed):
         for i in range(first, end):
@@ -145,7 +145,7 @@ def _find(grid: Grid, first: int, stop: int, both_ways: bool, reach: float, scal
                 length, start = np.uint64(end - begin), np.uint64(begin)
                 for k in range(length):
                     other[count + k] = start + k
-                    across[count + k], up[count + k] = ((x[start + k] - xi) * scale, (y[start + k] - yi) * scale)
+                    across[count + k], up[count + k] = (x[start + k] - xi) * scale, (y[start + k] - yi) * scale
                 count += length
         cell += 1
     marks[cell - first, 0] = count
@@ -159,7 +159,7 @@ def _guess_bins(count: int, bins: Bins, across: Floats, up: Floats, steps: Float
     unsure = np.int32(0)
     if spacing:
         # Evenly spaced radii need no look-up.
-        per_step, first, last = (_single(1 / (spacing * scale)), _single(edges[0] / spacing), _single(len(edges) - 1.5))
+        per_step, first, last = _single(1 / (spacing * scale)), _single(edges[0] / spacing), _single(len(edges) - 1.5)
         sure, half = _single(0.5 - 5e-7 * edges[-2] / spacing - 1e-6), _single(0.5)
         for k in range(count):
             steps[k] = np.sqrt(across[k] * across[k] + up[k] * up[k])
@@ -168,7 +168,7 @@ def _guess_bins(count: int, bins: Bins, across: Floats, up: Floats, steps: Float
             above = np.ceil(place)
             found[k] = np.int32(above if abs(above - place - half) < sure else -max(above, _single(1)))
             unsure = np.int32(unsure | found[k])
-        return unsure < 0
+        return bool(unsure < 0)
     for k in range(count):
         steps[k] = np.sqrt(across[k] * across[k] + up[k] * up[k])
         found[k] = np.int32(min(steps[k], _single(STEPS + 2)))

@@ -28,7 +28,7 @@ class WeightSums(NamedTuple):
 def scan_of(tile: Tile, bins: Bins, weights: Weights) -> tuple[Grid, int, int, Bins, Weights, Arcs, PairList]:
     """Gather the arguments with which every kernel over pairs begins."""
     grid = tile.grid
-    return (grid, tile.first, tile.stop, bins, weights, boundary_arcs(grid.x, grid.y, weights), empty_list(grid))
+    return grid, tile.first, tile.stop, bins, weights, boundary_arcs(grid.x, grid.y, weights), empty_list(grid)
 
 
 def class_sums(

@@ -48,6 +48,10 @@ class Pattern:
         """Tell which cells belong to a type."""
         return self.membership[kind][self.classes]
 
+    def is_of_any(self, kinds: Ints | list[int]) -> Flags:
+        """Tell which cells belong to at least one of some types."""
+        return np.logical_or.reduce(self.membership[kinds])[self.classes]
+
     def subset(self, keep: Flags | Ints) -> "Pattern":
         """Keep some cells, in the same window."""
         return replace(self, xy=self.xy[keep], classes=self.classes[keep], values=self.values[keep])

@@ -21,7 +21,7 @@ def _crossings(window: Window, lines: Floats) -> tuple[Ints, Floats, Floats]:
     first, stop = np.searchsorted(lines, [np.minimum(y0, y1), np.maximum(y0, y1)])
     edge = np.repeat(np.arange(len(first)), stop - first)
     line = np.arange(len(edge)) + (stop - np.cumsum(stop - first))[edge]
-    return (line, x0[edge] + (lines[line] - y0[edge]) * (x1 - x0)[edge] / (y1 - y0)[edge], np.sign(y0 - y1)[edge])
+    return line, x0[edge] + (lines[line] - y0[edge]) * (x1 - x0)[edge] / (y1 - y0)[edge], np.sign(y0 - y1)[edge]
 
 
 def pixel_centres(low: float, high: float, count: int) -> Floats:

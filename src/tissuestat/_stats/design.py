@@ -21,16 +21,18 @@ def basis_of(matrix: Floats) -> tuple[Floats, Flags]:
     """Return centred orthonormal columns that, with an intercept, span `matrix`; and which of its columns add one."""
     shifted = matrix - matrix[:1]  # keeps a constant column exactly 0, and a large offset harmless
     basis = np.array(orthonormal([np.ones(len(matrix)), *shifted.T]))[1:]
-    return basis[basis.any(axis=1)].T, basis.any(axis=1)
+    adds = np.count_nonzero(basis, axis=1) > 0
+    return basis[adds].T, adds
 
 
 def check_independent(matrix: Floats, terms: list[str]) -> None:
     """Refuse a term that is constant, or that the earlier terms determine."""
     adds = basis_of(matrix)[1]
     if not adds.all():
+        term, earlier = terms[adds.argmin()], ", ".join(terms[: adds.argmin()]) or "none"
         raise ValueError(
-            f"The term {terms[adds.argmin()]!r} is constant or collinear with the terms before it "
-            f"({', '.join(terms[: adds.argmin()]) or 'none'}), so its effect cannot be told apart. Leave a covariate out."
+            f"The term {term!r} is constant or collinear with the terms before it ({earlier}), "
+            "so its effect cannot be told apart. Leave a covariate out."
         )
 
 

@@ -112,7 +112,7 @@ class DistanceMeter:
                 yield np.full((len(pairs), len(self.function.radii)), np.nan)
                 continue
             if pattern.xy is not xy:
-                xy, layout = (pattern.xy, _Layout(self, pattern.xy, int(pattern.type_sizes[pairs[:, 1]].mean())))
+                xy, layout = pattern.xy, _Layout(self, pattern.xy, int(pattern.type_sizes[pairs[:, 1]].mean()))
             yield self._curves(layout, pattern, pairs, spread)
 
     def _curves(self, layout: _Layout, pattern: Pattern, pairs: Ints, spread: Spread) -> Floats:

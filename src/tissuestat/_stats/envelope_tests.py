@@ -37,7 +37,7 @@ class EnvelopeTest:
         if len(pattern) < 2 or not pattern.window.area:
             return {}
         observed, expected, lower, upper = np.full((4, len(pairs), len(self.summary.radii)), np.nan)
-        pvalue, size = (np.full((len(pairs), 1), np.nan), 1 + _MOST_VALUES // (self.n_perms * observed.shape[1]))
+        pvalue, size = np.full((len(pairs), 1), np.nan), 1 + _MOST_VALUES // (self.n_perms * observed.shape[1])
         testable = np.flatnonzero(pattern.type_sizes[pairs].all(axis=1))
         shared = pattern.pair_sizes(pairs)[2]
         if self.null == "shift" and shared.any():
@@ -64,7 +64,7 @@ class EnvelopeTest:
         """Stack the observed curves and those of each draw."""
         kinds, mass, rule = np.unique(pairs), KernelMass(pattern.window), self.intensities
         if self.null != "labels":
-            pattern = pattern.subset(pattern.membership[kinds].any(axis=0)[pattern.classes])
+            pattern = pattern.subset(pattern.is_of_any(kinds))
         if rule is not None:
             pattern = rule.prepare(pattern, np.array([pattern.any]))
         window = pattern.window if self.shift_radius is None else pattern.window.eroded(self.shift_radius)

@@ -61,7 +61,7 @@ class Fanova:
         else:
             result |= self._f_test(sample, design, nuisance.shape[1], floor, streams)
         for name in result.keys() & {"observed", "expected", "lower", "upper", "pointwise"}:
-            whole = np.full((self.n_groups, len(defined)), np.nan)
+            whole = np.full((self.n_groups, defined.size), np.nan)
             whole[np.ix_(levels, defined)] = result[name]
             result[name] = whole[levels[0]] if name == "pointwise" else whole
         return result
@@ -83,7 +83,7 @@ class Fanova:
         if not freedom or not varies.any():
             return {"reason": "no subject has two images with enough cells" if not freedom else "no radius varies"}
         # Radii are scaled to a residual sum of squares of 1, and subjects weighted by their images.
-        errors, rest = (errors[:, varies] / np.sqrt(within[varies]), curves[:, varies] / np.sqrt(within[varies]))
+        errors, rest = errors[:, varies] / np.sqrt(within[varies]), curves[:, varies] / np.sqrt(within[varies])
         rest = (rest - rest[0]) * roots[:, None]
         for column in orthonormal([roots, *(roots * design.T[:n_nuisance])]):
             rest -= np.outer(column, column @ rest)

@@ -30,7 +30,7 @@ class Intensities:
         if self.estimated:
             return pattern
         given = pattern.values[:, 0]
-        bad = pattern.membership[kinds].any(axis=0)[pattern.classes] & ~(given > 0)
+        bad = pattern.is_of_any(kinds) & ~(given > 0)
         if bad.any():
             x, y = pattern.xy[bad.argmax()]
             raise ValueError(

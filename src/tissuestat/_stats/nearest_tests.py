@@ -31,7 +31,7 @@ class _Test:
     def strata(self) -> list[tuple[Flags, int]]:
         """The pools to draw from, each with the number of its cells that are targets."""
         pools = [np.ones_like(self.source)] if self.among_drawn else [self.source, ~self.source]
-        return [(pool, size) for pool in pools if (size := np.count_nonzero(pool & self.target))]
+        return [(pool, size) for pool in pools if (size := int(np.count_nonzero(pool & self.target)))]
 
     @property
     def queries(self) -> Flags:
@@ -69,7 +69,7 @@ def nearest_tests(
         for row, test, length in zip(rows, tests, lengths, strict=True):
             own = streams.under(*(pattern.types[kind] for kind in pairs[row]))
             value, draws = _mean_distances(pattern.xy, test, lists if length else None, n_perms, own, spread, 1 / left)
-            observed[row], expected[row], pvalue[row] = (value, draws.mean(), _pvalue(value, draws, alternative))
+            observed[row], expected[row], pvalue[row] = value, draws.mean(), _pvalue(value, draws, alternative)
             quantiles[row], left = np.quantile(draws, QUANTILES), left - 1
     with np.errstate(invalid="ignore", divide="ignore"):
         ratios = {"ratio": observed / expected, "null_ratio": quantiles / expected}
@@ -78,7 +78,7 @@ def nearest_tests(
 
 def _list_neighbours(xy: Floats, test: _Test, length: int, spread: Spread) -> Lists:
     pool, queries = places_of(np.any([pool for pool, _ in test.strata], axis=0)), places_of(test.queries)
-    tree, length = (cKDTree(xy[pool], 32, False, balanced_tree=False), min(length, len(pool) - test.among_drawn))
+    tree, length = cKDTree(xy[pool], 32, False, balanced_tree=False), min(length, len(pool) - test.among_drawn)
     lists = Lists(np.empty((len(queries), length), np.uint32), np.empty((len(queries), length)))
 
     def fill(some: range) -> None:
@@ -104,7 +104,7 @@ def _mean_distances(
     )
     if lists is not None:
         order, x, y = np.arange(len(xy)), xy[:, 0].copy(), xy[:, 1].copy()
-    strata, queries = ([(places_of(pool[order]), count) for pool, count in test.strata], places_of(test.queries[order]))
+    strata, queries = [(places_of(pool[order]), count) for pool, count in test.strata], places_of(test.queries[order])
     pools, sizes = (
         np.concatenate([pool for pool, _ in strata]),
         np.array([(len(pool), count) for pool, count in strata]),

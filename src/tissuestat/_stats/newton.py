@@ -33,7 +33,7 @@ def _fit_all(
     model: int, x: Floats, order: Ints, fixed: Floats, outcome: Floats, event: Floats, robust: bool, results: Floats
 ) -> None:
     k = fixed.shape[1] + 1
-    design, y, died, eta = (np.empty((len(order), k)), np.empty(len(order)), np.empty(len(order)), np.empty(len(order)))
+    design, y, died, eta = np.empty((len(order), k)), np.empty(len(order)), np.empty(len(order)), np.empty(len(order))
     vectors, matrices = np.empty((6, k)), np.empty((3, k, k))
     for replicate in range(x.shape[0]):
         for radius in range(x.shape[2]):
@@ -118,7 +118,7 @@ def _glm(model: int, design: Floats, y: Floats, eta: Floats, score: Floats, info
             sign = 2 * y[i] - 1
             odds = np.exp(-abs(eta[i]))
             likelihood += min(sign * eta[i], 0.0) - np.log1p(odds)
-            residual, weight = (sign * (odds if sign * eta[i] > 0 else 1.0) / (1 + odds), odds / (1 + odds) ** 2)
+            residual, weight = sign * (odds if sign * eta[i] > 0 else 1.0) / (1 + odds), odds / (1 + odds) ** 2
         else:
             likelihood -= residual * residual / 2
         for a in range(design.shape[1]):
@@ -181,7 +181,7 @@ def _sandwich(model: int, design: Floats, y: Floats, died: Floats, eta: Floats, 
     # Row j + 1 sums the risk, and the risk times the lever, over the subjects up to j.
     risks = np.zeros((n + 1, 2))
     for i in range(n):
-        risks[i + 1, 0], risks[i + 1, 1] = (risks[i, 0] + np.exp(eta[i]), risks[i, 1] + np.exp(eta[i]) * lever[i])
+        risks[i + 1, 0], risks[i + 1, 1] = risks[i, 0] + np.exp(eta[i]), risks[i, 1] + np.exp(eta[i]) * lever[i]
     total, hazard, drift, stop = 0.0, 0.0, 0.0, n
     while stop > 0:
         first, n_dying, dying, dying_lever = stop, 0.0, 0.0, 0.0

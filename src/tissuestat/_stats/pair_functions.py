@@ -88,8 +88,8 @@ class PairMeter:
             scale, masses = pair_scale(pattern, pairs), None
             if self.kinds is not None:
                 pattern, masses = _point_for_each_type(pattern, self.kinds)
-                unknown = np.isin(pairs, pattern.classes[np.isnan(masses[0])]).any(axis=1)
-                scale = np.where(np.isnan(scale) | unknown[:, None], np.nan, 1 / self.ruler.area)
+                unknown = np.isin(pairs, pattern.classes[np.isnan(masses[0])]).any(axis=1, keepdims=True)
+                scale = np.where(np.isnan(scale) | unknown, np.nan, 1 / self.ruler.area)
                 masses = np.nan_to_num(masses[0]), masses[1]
             sums = PairScan(pattern, pairs, self.ruler, self.function.n_powers, masses).observed(spread)
             yield self.function.curves(sums, scale)

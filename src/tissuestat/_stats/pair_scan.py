@@ -113,7 +113,7 @@ class PairScan:
             for plan in self.passes:
                 rng = streams.generator("labels", draws.start)
                 labellings = shuffled_classes(plan.recode[self.classes], 0, len(draws), rng)
-                roles = plan.membership[plan.pairs.T].any(axis=1)
+                roles = np.logical_or.reduce(plan.membership[plan.pairs.T], axis=1)
                 step = max(1, (1 << 19) // (plan.n_classes**2 * self.shape[0] * self.shape[2]))
                 for tile in self.tiles:
                     for first in range(0, len(draws), step):

@@ -83,7 +83,7 @@ def relative_risks(canvas: Canvas, pairs: Ints, spread: Spread) -> list[Surface]
         smoother = canvas.smoother(pattern.is_of(kind) == wanted, bandwidth)
         intensity, local = smoother.on(canvas.pixels)
         edge = canvas.mass.at(points, local / np.sqrt(2)) / (4 * np.pi * canvas.mass.at(points, local) ** 2)
-        return (smoother.reached(intensity) / len(smoother.xy), edge, smoother.typical if canvas.adaptive else np.nan)
+        return smoother.reached(intensity) / len(smoother.xy), edge, smoother.typical if canvas.adaptive else np.nan
 
     def one(pair: list[int]) -> Surface:
         sides = [(pair[0], True), (pair[0], False) if pair[1] == pattern.any else (pair[1], True)]

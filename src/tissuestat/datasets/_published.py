@@ -65,6 +65,12 @@ def crc_codex(*, cache_dir: str | os.PathLike[str] | None = None) -> ad.AnnData:
     -------
     Cells with `obsm["spatial"]` in pixels, the `obs` columns `image`, `patient`, `group` (1 or 2) and
     `cell_type`, and the credit and address in `uns["source"]`.
+
+    Examples
+    --------
+    >>> import tissuestat as ts
+    >>> ts.datasets.crc_codex().obs["image"].nunique()
+    140
     """
     cells = _load(_CRC, cache_dir)
     columns = {"image": "imageID", "patient": "ID", "group": "Group", "cell_type": "cellType"}
@@ -86,6 +92,12 @@ def ovarian_vectra(*, cache_dir: str | os.PathLike[str] | None = None) -> ad.Ann
     -------
     Cells with `obsm["spatial"]` in µm, the `obs` columns `image`, `immune` and `cell_type`, and the credit
     and address in `uns["source"]`.
+
+    Examples
+    --------
+    >>> import tissuestat as ts
+    >>> ts.datasets.ovarian_vectra().obs["image"].nunique()
+    5
     """
     cells = _load(_OVARIAN, cache_dir)
     return _cohort(cells, {"image": "sample_id", "immune": "immune", "cell_type": "phenotype"}, _OVARIAN)
@@ -107,6 +119,12 @@ def lung_vectra(*, cache_dir: str | os.PathLike[str] | None = None) -> ad.AnnDat
     -------
     Cells with `obsm["spatial"]`, the `obs` columns `image`, `patient`, `cell_type`, `immune`, `age`, `sex`,
     `stage`, `survival_days` and `death` (1, or 0 if censored), and the credit and address in `uns["source"]`.
+
+    Examples
+    --------
+    >>> import tissuestat as ts
+    >>> ts.datasets.lung_vectra().obs["image"].nunique()
+    247
     """
     cells = _load(_LUNG, cache_dir)
     calls = [cells[f"phenotype_{marker}"].str.endswith("+").to_numpy(bool) for marker in _LUNG_TYPES]

@@ -79,7 +79,7 @@ def simulate_cohort(
     """Simulate a cohort of torn images, 500 µm wide, with one planted effect.
 
     The effect: **T cells cluster with each other more tightly in responders, and the more they cluster,
-    the longer the patient lives.** It shows in the pair `("T cell", "T cell")` at up to about 75 µm.
+    the longer the patient lives.** It shows in the pair `("T cell", "T cell")` at radii of tens of µm.
     Stroma fills the places that T cells leave, so its pairs with T cells and with itself mirror the
     effect. Macrophages and tumour cells are labelled at random, and age has no effect.
 

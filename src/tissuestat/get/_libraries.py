@@ -77,9 +77,7 @@ def libraries(
 
 def _describe(library_key: str | None, keys: list[str] | None, source: Source, spread: Spread) -> tuple[Any, Any, Any]:
     """Return a source's images, their sizes, and each column by image; None for one that varies within an image."""
-    coded = read_libraries(source, library_key, source.n_cells)
-    names = coded.present()
-    image_of = coded.recoded(names)
+    image_of, names = read_libraries(source, library_key, source.n_cells).trimmed()
     columns = {
         key: _reduce(source.read("obs", key, "obs_keys"), image_of, names, key, keys is not None)
         for key in (source.keys("obs") if keys is None else keys)

@@ -71,7 +71,7 @@ def cells(
     names = [images.types[kind] for kind in kinds]
     colors = colors_of(adata, table_key, cluster_key, names, palette)
     shown = first_images(images.names, libraries, ax, 9)
-    titles, axes = (image_titles(shown), panels(ax, len(shown), figsize, (5.2, 4.8) if len(shown) == 1 else (3.7, 3.6)))
+    titles, axes = image_titles(shown), panels(ax, len(shown), figsize, (5.2, 4.8) if len(shown) == 1 else (3.7, 3.6))
     for panel, image in zip(axes, images.load(shown), strict=True):
         draw_cells(panel, image, {kind: colors[images.types[kind]] for kind in kinds}, size)
         if window is not None:
@@ -101,10 +101,11 @@ def draw_cells(ax: Axes, image: Image, colors: dict[int, Any], size: float | Non
     width = ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
     size = size or float(np.clip(1500 * width**2 / len(pattern), 0.05, 25))
     style: dict[str, Any] = {"linewidths": 0, "rasterized": len(pattern) > 20_000, "alpha": alpha}
-    rest = ~pattern.membership[list(colors)].any(axis=0)[pattern.classes]
-    ax.scatter(*pattern.xy[rest].T, s=size, color=GREY, **style)
+    layers = [(~pattern.is_of_any(list(colors)), size, GREY)]
     for kind in sorted(colors, key=lambda kind: -pattern.type_sizes[kind]):
-        ax.scatter(*pattern.xy[pattern.is_of(kind)].T, s=1.3 * size, color=colors[kind], **style)
+        layers.append((pattern.is_of(kind), 1.3 * size, colors[kind]))
+    for own, area, color in layers:
+        ax.scatter(pattern.xy[own, 0], pattern.xy[own, 1], s=area, color=color, **style)
     as_image(ax)
 
 

@@ -84,7 +84,7 @@ def association(
     curves = list(zip(split(select(result["by_radius"], pairs), "source", "target"), table["pvalue"], strict=True))
     for index, panel in enumerate(axes):
         ((source, target), rows), omnibus = curves[index % len(table)]
-        r, style = (np.ravel(rows.get("r", 0)), {"color": colors[source], "marker": "o" if len(rows) < 12 else None})
+        r, style = np.ravel(rows.get("r", 0)), {"color": colors[source], "marker": "o" if len(rows) < 12 else None}
         if views[index // len(table)] == "pvalue":
             panel.plot(r, minus_log10(rows["pvalue"]), **style)
             panel.axhline(minus_log10(0.05), color="0.4", linewidth=0.8, linestyle="--")
@@ -142,7 +142,7 @@ def count_model(
     >>> ax = ts.pl.count_model(adata, "cell_type_count_model")
     """
     table = select(fetch(adata, key, table_key, ["count_model"])["table"], pairs, libraries)
-    table, color = (table.iloc[int(len(table) > 1) :], colors_of(adata, table_key, None, ["all"], palette)["all"])
+    table, color = table.iloc[int(len(table) > 1) :], colors_of(adata, table_key, None, ["all"], palette)["all"]
     return forest(
         list(table["term"]), table["coef"], table["robust_se"], "log rate ratio ± 1.96 robust SE", color, ax, figsize
     )

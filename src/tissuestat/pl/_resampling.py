@@ -267,7 +267,7 @@ def _nulls(
     axes = panels(ax, len(table), figsize, (3.6, 2.8))
     for panel, row, title in zip(axes, table.itertuples(), _titles(table), strict=True):
         null = _rows_of(result["null"], row)
-        values, levels = (null["value" if column == "observed" else "ratio"].to_numpy(), null["quantile"].to_numpy())
+        values, levels = null["value" if column == "observed" else "ratio"].to_numpy(), null["quantile"].to_numpy()
         if np.isfinite(values).all():
             # Equal bins read off the stored quantiles; a null that never varies gets one narrow bar.
             margin = 1e-3 * (abs(values[0]) or 1) * (np.ptp(values) <= 1e-9 * abs(values[0]))
@@ -295,7 +295,7 @@ def _quadrats(
     )
     names = [name for name in dict.fromkeys([*table["source"], *table["target"]]) if name != "*"]
     colors = colors_of(adata, table_key, params["cluster_key"], names, palette)
-    kinds, axes = (dict(zip(names, images.groups(names), strict=True)), panels(ax, len(table), figsize, (5.2, 5.2)))
+    kinds, axes = dict(zip(names, images.groups(names), strict=True)), panels(ax, len(table), figsize, (5.2, 5.2))
     for panel, row, title, image in zip(
         axes, table.itertuples(), _titles(table), images.load(table["library"]), strict=True
     ):

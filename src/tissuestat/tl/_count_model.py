@@ -14,7 +14,7 @@ from .._data.subjects import Subjects, obs_of
 from .._data.survey import WindowLike
 from .._data.tables import categorical, frame, gather, stacked
 from .._data.workers import Workers
-from .._geometry.arrays import Floats
+from .._geometry.arrays import Floats, Ints
 from .._messages import check_option, listing, warn
 from .._stats.design import check_independent, dummies
 from .._stats.models import CORRELATIONS, poisson_gee
@@ -44,7 +44,7 @@ def count_model(
     """Model the number of cells per unit of area by type, tissue region and the subject's covariates.
 
     A Poisson GEE with an estimated scale is fitted to a count for each subject, type and region, zeros
-    included (González et al. 2023). The offset is the logarithm of the subject's summed window areas. The
+    included (González et al.). The offset is the logarithm of the subject's summed window areas. The
     robust p-values need about 40 subjects; with fewer they are too small.
 
     Parameters
@@ -125,12 +125,12 @@ def _regions(source: InMemory, region_key: str | None) -> Coded:
     coded = encode(source.read("obs", region_key, "region_key"))
     if missing := (coded.codes < 0).sum():
         warn(f"{missing:,} cell(s) have no {region_key!r} and are not counted.")
-    return Coded(coded.recoded(coded.present()), coded.present())
+    return coded.trimmed()
 
 
 def _count(
     source: InMemory, images: Images, subjects: Subjects, kinds: list[int], regions: Coded
-) -> tuple[Any, Floats]:
+) -> tuple[Ints, Floats]:
     """Count the cells by subject, type and region, and sum the areas. An image with no area adds to neither."""
     rows = rows_by_library(read_libraries(source, images.request.library_key, source.adata.n_obs))
 
@@ -142,6 +142,6 @@ def _count(
     areas = np.array([window.area for window in images.windows])
     if flat := [name for name, area in zip(images.names, areas, strict=True) if not area]:
         warn(f"{len(flat):,} image(s) have no area and are not counted: {listing(flat)}.")
-    used, counts = ((subjects.of_image >= 0) & (areas > 0), np.zeros((len(subjects.names), *by_image.shape[1:]), int))
+    used, counts = (subjects.of_image >= 0) & (areas > 0), np.zeros((len(subjects.names), *by_image.shape[1:]), int)
     np.add.at(counts, subjects.of_image[used], by_image[used])
-    return counts, np.bincount(subjects.of_image[used], areas[used], len(subjects.names))
+    return counts, np.bincount(subjects.of_image[used], areas[used], len(subjects.names)).astype(float)

@@ -161,7 +161,7 @@ def _shift_radius(images: Images, radius: float | None, null: str) -> float | No
         if radius is not None:
             raise ValueError(f"`shift_radius` has no effect with null={null!r}. Pass null='shift', or leave it out.")
         return None
-    windows = {name: window for name, window in zip(images.names, images.windows, strict=True) if window.area}
+    windows = images.spanned
     if radius is None:
         radius = float(np.median([min(window.sides) for window in windows.values()] or [1])) / 8
     check_number("shift_radius", radius)

@@ -52,8 +52,8 @@ def fanova(
 ) -> Result | None:
     """Test whether the curves of two or more groups of subjects differ, for each pair of types.
 
-    This is the functional analysis of variance of SpaceANOVA (Seal et al. 2024) and of GET (Mrkvička et al.
-    2020). Radii at which a curve is undefined, or no curve varies, are left out.
+    This is the functional analysis of variance of SpaceANOVA (Seal et al.) and of the R package GET.
+    Radii at which a curve is undefined, or no curve varies, are left out.
 
     Parameters
     ----------

@@ -61,7 +61,7 @@ class Maps:
         return params, {"table": frame(columns), **maps, **window_table(images, always=True)}
 
     def _check_pixels(self, images: Images) -> None:
-        windows = {name: window for name, window in zip(images.names, images.windows, strict=True) if window.area}
+        windows = images.spanned
         least = {name: surfaces.least_bandwidth(Pixels(window, *self.resolution)) for name, window in windows.items()}
         if not isinstance(self.bandwidth, str) and (coarse := [name for name in least if self.bandwidth < least[name]]):
             raise ValueError(

@@ -235,7 +235,7 @@ def _run(
     columns = index_columns(images.names, images.types, pairs, {"quantile": QUANTILES})
     tables = {"null": frame(columns | {"value": null * arrays["expected"], "ratio": null})}
     if "quadrats" in options:
-        tables["quadrats"], distinct = (_quadrat_table(images, pairs, arrays.pop("by_quadrat")), np.sort(pairs, axis=1))
+        tables["quadrats"], distinct = _quadrat_table(images, pairs, arrays.pop("by_quadrat")), np.sort(pairs, axis=1)
     _, first, same = np.unique(distinct, axis=0, return_index=True, return_inverse=True)
     arrays["pvalue_adj"] = adjusted(arrays["pvalue"][:, first], corr_method)[:, same.ravel()]
     params = image_params(images, pairs) | options | {"corr_method": corr_method, "entropy": str(streams.entropy)}

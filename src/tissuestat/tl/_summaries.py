@@ -141,7 +141,7 @@ def pair_correlation(
     """Estimate the pair correlation g: the targets' density at distance r from a source, over their mean density.
 
     Unlike K it is not cumulative, so it shows at which distances types attract. It is the summary of
-    SpaceANOVA (Seal et al. 2024).
+    SpaceANOVA (Seal et al.).
 
     Parameters
     ----------
