@@ -46,10 +46,10 @@ def groups():
         tenfold.obs[column] = (tenfold.obs[column].astype(str) + "/" + tenfold.obs["copy"].astype(str)).astype(
             "category"
         )
-    for name, time, once, ten in zip(names, times, steps(adata), steps(tenfold), strict=True):
+    for name, once, ten in zip(names, steps(adata), steps(tenfold), strict=True):
         small, large = allocated(once), allocated(ten)
-        (longer,) = seconds(ten, repeats=1, warm=False)
-        measured = f"{longer:.3g} s; {large:.2g} GB allocated, {large / small:.1f} times as much"
+        time, longer = seconds(once, ten, repeats=3)
+        measured = f"{longer:.3g} s against {time:.3g} s; {large:.2g} GB allocated, {large / small:.1f} times as much"
         report(f"{name}, ten times the images: growth of the time", measured, longer / time, at_most=12)
 
 

@@ -34,9 +34,9 @@ def text(name: Any, width: int = 0) -> str:
     return name.replace("$", r"\$")
 
 
-def pair_title(source: str, target: str) -> str:
-    """Name a pair in a title."""
-    title = source if source == target else f"{source} → {'any cell' if target == '*' else target}"
+def pair_title(source: str, target: str, link: str = "→", star: str = "any cell") -> str:
+    """Name a pair in a title, with `star` for the target "*"."""
+    title = source if source == target else f"{source} {link} {star if target == '*' else target}"
     return text(textwrap.fill(title, 34))
 
 

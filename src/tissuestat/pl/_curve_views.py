@@ -128,6 +128,7 @@ def overlay(
         panel.axhline(0, color="k", linewidth=0.6)
         _zoom_past_outliers(panel, rows["value"].to_numpy(), means)
         panel.set(xlabel="r", ylabel=label)
+        panel.ticklabel_format(axis="y", scilimits=(-3, 4), useMathText=True)
         panel.set_title(pair_title(source, target), fontsize="medium")
         if group_key is None:
             legend(panel, means, [f"mean of {wides[0].shape[1]} {unit}s"])

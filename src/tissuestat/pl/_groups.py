@@ -101,7 +101,7 @@ def aggregate(
             panel.plot(place + np.linspace(-0.2, 0.2, len(own)), own["value"], "o", markersize=4, color=colors[name])
             panel.hlines(own["value"].mean(), place - 0.3, place + 0.3, color="k")
         panel.set_xticks(range(len(parts)), ["subjects" if group_key is None else text(name, 16) for name, _ in parts])
-        panel.set(ylabel=label, xlim=(-0.6, len(parts) - 0.4))
+        panel.set(xlabel=text(group_key or ""), ylabel=label, xlim=(-0.6, len(parts) - 0.4))
         panel.set_title(pair_title(source, target), fontsize="medium")
     return returned(axes)
 

@@ -45,14 +45,18 @@ def heatmap(
     names = [_tick_names(own.categories, side_name) for own, side_name in zip((rows, columns), axes, strict=True)]
     margins = np.array([0.075 * max(map(len, names[0])), 0.055 * max(map(len, names[1]))])
     (ax,) = panels(ax, 1, figsize, tuple(side + margins + [1.2, 1]))
+    extend = "neither"
     if centre is None:
         style = {"cmap": "Reds", "vmin": 0, "vmax": max(finite.max(initial=0), 2)}
     else:
-        span = np.abs(finite - centre).max(initial=0) or 1
+        # In a large grid, a few images with hardly any cells would wash out the rest.
+        distances = np.abs(finite - centre)
+        span = (np.quantile(distances, 0.98) if len(finite) > 400 else 0) or distances.max(initial=0) or 1
         style = {"cmap": "RdBu_r", "vmin": centre - span, "vmax": centre + span}
+        extend = "both" if (distances > span).any() else extend
     style["cmap"] = mpl.colormaps[style["cmap"]].with_extremes(bad="0.85")
     image = ax.imshow(values, aspect="auto", interpolation="nearest", **style)
-    ax.figure.colorbar(image, ax=ax, label=label)
+    ax.figure.colorbar(image, ax=ax, label=label, extend=extend)
     for axis, own, name in zip((ax.yaxis, ax.xaxis), names, axes, strict=True):
         step = -(-len(own) // 50)
         axis.set_ticks(range(0, len(own), step), own[::step], fontsize="small")

@@ -229,7 +229,8 @@ def _chosen(table: pd.DataFrame, ax: Any, figsize: Any) -> tuple[list[pd.Series]
     axes = panels(ax, len(shown), figsize, (5, 4.2) if len(shown) == 1 else (4, 3.3))
     rows, titles = [row for _, row in shown.iterrows()], image_titles(shown["library"].unique())
     for panel, row in zip(axes, rows, strict=True):
-        name = pair_title(row["source"], row.get("target", row["source"])) if row["source"] != "*" else "all cells"
+        source = row["source"]
+        name = "all cells" if source == "*" else pair_title(source, row.get("target", source), "over", "all others")
         panel.set_title(panel_title(name, titles[row["library"]]), fontsize="medium")
     if len(shown) < len(table):
         axes[-1].set_xlabel(f"first {len(shown)} of {len(table):,} maps; narrow the choice", fontsize="small")

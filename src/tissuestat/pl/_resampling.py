@@ -239,11 +239,14 @@ def _log_ratio(table: pd.DataFrame) -> Any:
     return np.log2(table["ratio"].clip(lower=2**-6))
 
 
-def _titles(table: pd.DataFrame) -> list[str]:
+def _titles(result: Result, table: pd.DataFrame) -> list[str]:
     names = image_titles(table["library"].unique())
+    words = ("against", "all others") if "quadrats" in result else ()
     return [
         panel_title(
-            pair_title(row.source, row.target), names[row.library], f"ratio {row.ratio:.3g}, {pvalue_label(row.pvalue)}"
+            pair_title(row.source, row.target, *words),
+            names[row.library],
+            f"ratio {row.ratio:.3g}, {pvalue_label(row.pvalue)}",
         )
         for row in table.itertuples()
     ]
@@ -265,7 +268,7 @@ def _nulls(
 ) -> Panels:
     colors = colors_of(adata, table_key, result["params"]["cluster_key"], list(table["source"].unique()), palette)
     axes = panels(ax, len(table), figsize, (3.6, 2.8))
-    for panel, row, title in zip(axes, table.itertuples(), _titles(table), strict=True):
+    for panel, row, title in zip(axes, table.itertuples(), _titles(result, table), strict=True):
         null = _rows_of(result["null"], row)
         values, levels = null["value" if column == "observed" else "ratio"].to_numpy(), null["quantile"].to_numpy()
         if np.isfinite(values).all():
@@ -297,7 +300,7 @@ def _quadrats(
     colors = colors_of(adata, table_key, params["cluster_key"], names, palette)
     kinds, axes = dict(zip(names, images.groups(names), strict=True)), panels(ax, len(table), figsize, (5.2, 5.2))
     for panel, row, title, image in zip(
-        axes, table.itertuples(), _titles(table), images.load(table["library"]), strict=True
+        axes, table.itertuples(), _titles(result, table), images.load(table["library"]), strict=True
     ):
         draw_cells(
             panel, image, {kinds[name]: colors[name] for name in (row.source, row.target) if name in kinds}, None, 0.7
@@ -307,7 +310,7 @@ def _quadrats(
             panel.add_patch(Rectangle((own.x_min, own.y_min), width, height, fill=False, linewidth=0.7))
             if max(params["quadrats"]) <= 10:
                 box = {"facecolor": "w", "alpha": 0.8, "linewidth": 0, "pad": 1.5}
-                label = f"{own.observed:.0f}\n({own.expected:.1f})"
+                label = f"{own.observed:z.0f}\n({own.expected:z.1f})"
                 panel.text(
                     own.x_min + width / 2,
                     own.y_min + height / 2,
