@@ -85,7 +85,9 @@ def spaceanova(design, scale, difference):
 
     tests = product(("excess", "observed"), ("univariate", "multivariate"))
     rates = [rejected(ts.tl.fanova, g[value], 1000, method=method, n_perms=199, rng=rng) for value, method in tests]
-    return [[design, f"{scale}, {scale + difference}", *rates, rejected(ts.tl.mixed_model, root["observed"], 150)]]
+    rates += [rejected(ts.tl.mixed_model, root["observed"], 150)]
+    rates += [rejected(ts.tl.fanova, g["observed"] / g["expected"], 1000)]
+    return [[design, f"{scale}, {scale + difference}", *rates]]
 
 
 def shuffled_groups(method):
@@ -113,17 +115,23 @@ def lung_images():
     return [own[["observed", "n_source", "area"]].to_numpy() for _, own in table.groupby("patient")]
 
 
-def aggregation(truth, beta):
-    """153 patients with 5 to 10 images, each value drawn from the interpolated distribution of one real patient."""
-    rng, pvalues = np.random.default_rng([9, *truth.encode(), int(-10 * beta)]), []
-    for _ in range(150 if beta else 25):
-        sizes, n_tables = rng.integers(5, 11, 153), 1 if beta else 60
-        real = [np.sort(lung_images()[index], axis=0) for index in rng.integers(len(lung_images()), size=153)]
-        draws = [
-            [np.interp(rng.random((n_tables, size)), np.linspace(0, 1, len(own)), column) for column in own.T]
+def resampled_images(sizes, rng):
+    """For each patient, this many values from the interpolated distribution of one real patient."""
+    real = (np.sort(lung_images()[index], axis=0) for index in rng.integers(len(lung_images()), size=len(sizes)))
+    return np.hstack(
+        [
+            [np.interp(rng.random(size), np.linspace(0, 1, len(own)), column) for column in own.T]
             for own, size in zip(real, sizes, strict=True)
         ]
-        values, counts, areas = np.concatenate(draws, axis=2)
+    )
+
+
+def aggregation(truth, beta):
+    """153 patients with 5 to 10 images. Under the null, 60 sets of images share each draw of survival times."""
+    rng, pvalues = np.random.default_rng([9, *truth.encode(), int(-10 * beta)]), []
+    for _ in range(400 if beta else 80):
+        sizes, n_tables = rng.integers(5, 11, 153), 1 if beta else 60
+        values, counts, areas = np.stack([resampled_images(sizes, rng) for _ in range(n_tables)], axis=1)
         patient = np.repeat(range(153), sizes)
         table = curve_table(values[..., None], n_source=0, n_target=counts, area=areas)
         adata, options = (
@@ -154,6 +162,7 @@ STUDIES = {
             "CSR, univariate",
             "CSR, multivariate",
             "`mixed_model`",
+            "Ratio, univariate",
         ],
         spaceanova,
         [
@@ -173,6 +182,6 @@ STUDIES = {
     "aggregation": (
         ["Log hazard ratio", "True mean", *(f"`{name}`" for name in AGGREGATIONS)],
         aggregation,
-        [("mean", 0), ("mean", -1), ("diggle", -1), ("landau", -1)],
+        [("mean", 0), ("mean", -1), ("diggle", -1), ("baddeley", -1), ("landau", -0.5)],
     ),
 }

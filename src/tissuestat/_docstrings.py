@@ -14,7 +14,8 @@ COHORT_ARGUMENTS = {
         `source`, `target`, the `value` column and, for curves, `r`.""",
     "subject_key": "The `obs` column that names the subject. Without it, each image is a subject.",
     "library_key": "The `obs` column that names the image; by default, the one that the result records.",
-    "value": 'The column to use, such as `"excess"`, `"observed"`, `"z"` or `"ratio"`.',
+    "value": """The column to use, such as `"excess"`, `"observed"` or `"z"`. `"ratio"` is `observed / expected` where
+        the table has no such column; prefer it if subjects differ much in their holes.""",
     "min_cells": """An image enters a pair's test with at least this many cells of each type. The default is not
         applied to a DataFrame without counts.""",
     "pairs": "The `(source, target)` tuples to use; by default, all in the table.",

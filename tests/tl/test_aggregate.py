@@ -31,6 +31,16 @@ def test_means_follow_their_formulas(method, target):
     assert found["value"].isna().equals(found["n_libraries"] == 0)
 
 
+def test_a_ratio_is_derived_only_where_the_table_has_none():
+    adata, table = made_up()
+    table["observed"], table["expected"] = 3 + table["excess"], np.where(table["r"] == 2, 0, 1 + table["r"])
+    own = table.assign(own=(table["observed"] / table["expected"]).where(table["r"] != 2))
+    pd.testing.assert_frame_equal(aggregate(adata, table, value="ratio"), aggregate(adata, own, value="own"))
+    assert aggregate(adata, table.assign(ratio=7), value="ratio")["value"].to_numpy() == pytest.approx(7)
+    with pytest.raises(KeyError, match="ratio"):
+        aggregate(adata, table.drop(columns="expected"), value="ratio")
+
+
 def test_features_are_the_aggregate_made_wide():
     adata, table = made_up(n_pairs=2)
     wide = ts.get.features(adata, table, subject_key="patient", radii=[2, 4], obs_keys=["time"])

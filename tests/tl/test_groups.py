@@ -124,6 +124,14 @@ def test_holes_in_one_group_fool_csr_but_not_shuffled_labels():
     assert np.mean(np.array(pvalues["csr"]) <= 0.05) > 0.4
 
 
+def test_holes_scale_a_real_attraction_in_the_excess_but_not_in_the_ratio():
+    adata = ts.datasets.simulate_groups("holes", n_subjects=600, rng=0)
+    options = {"pairs": [("A", "B")], "radii": [20, 30, 40], "bandwidth": 15, "window": "rectangle"}
+    curves = ts.tl.pair_correlation(adata, "cell_type", library_key="image", copy=True, **options)
+    assert fanova(adata, curves)["table"]["pvalue"].item() < 0.001
+    assert fanova(adata, curves, value="ratio")["table"]["pvalue"].item() > 0.05
+
+
 @given(st.integers(0, 99), st.floats(1e-6, 1e6))
 def test_duplicated_images_units_and_row_order_change_nothing(seed, scale):
     adata, table = made_up(rng=seed)

@@ -216,6 +216,10 @@ def _numbers(table: pd.DataFrame, column: str) -> Floats:
 
 
 def _values(table: pd.DataFrame, value: str) -> Floats:
+    if value == "ratio" and "ratio" not in table and "observed" in table and "expected" in table:
+        observed, expected = _numbers(table, "observed"), _numbers(table, "expected")
+        ratio = np.divide(observed, expected, out=np.full(len(table), np.nan), where=expected > 0)
+        return np.where(np.abs(ratio - 1) <= 1e-12, 1, ratio)
     values = _numbers(table, value)
     if value == "excess" and "expected" in table:
         # What rounding leaves of a difference that is 0 on paper must not pass for a signal.
