@@ -18,6 +18,6 @@ jobs:
         with:
           # The last one becomes `python3`.
           python-version: |
-            3.12
+            3.13
             3.11
       - run: .ci/run

@@ -81,6 +81,11 @@ def import_extra(module: str, extra: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError as error:
+        if not f"{module}.".startswith(f"{error.name}."):
+            raise ImportError(
+                f"{module} is installed but fails to import ({error}), so it may not fit the packages beside it. "
+                f"Run `pip install '.[{extra}]'` in a clone of tissuestat, which picks versions that fit."
+            ) from error
         raise ImportError(
             f"This needs {module}, from tissuestat's `{extra}` extra. "
             f"Run `pip install '.[{extra}]'` in a clone, or `pip install {module.split('.')[0]}`."

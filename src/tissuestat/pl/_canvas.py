@@ -114,7 +114,8 @@ def legend(
     if below:
         place = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.08), "ncols": len(names)}
     title = None if title is None else text(title)
-    box = ax.legend(handles, ["-"] * len(handles), frameon=False, fontsize="small", title=title, **place)
+    place |= {"frameon": not (outside or below), "edgecolor": "none"}
+    box = ax.legend(handles, ["-"] * len(handles), fontsize="small", title=title, **place)
     for label, name in zip(box.get_texts(), names, strict=True):
         label.set_text(text(name, 40))
 
