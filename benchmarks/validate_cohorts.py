@@ -102,6 +102,27 @@ def shuffled_groups(method):
     return [[method, *(rate([(own <= 0.05).mean() for own in column]) if len(column[0]) else "" for column in columns)]]
 
 
+def many_pairs(test, permute):
+    """All pairs of a real cohort, with the patients' groups or outcomes shuffled."""
+    cells, rng = ts.datasets.crc_codex() if test == "fanova" else ts.datasets.lung_vectra(), np.random.default_rng(10)
+    curves = ts.tl.pair_correlation(cells, "cell_type", library_key="image", radii=np.arange(20, 101, 20), **SERIAL)
+    adata, tables = ts.get.libraries(cells, "image"), []
+    tool, keys = {
+        "fanova": (ts.tl.fanova, {"group_key": "group"}),
+        "Cox": (ts.tl.association, {"outcome_key": "survival_days", "event_key": "death"}),
+        "logistic": (ts.tl.association, {"outcome_key": "death"}),
+    }[test]
+    columns, patient = list(keys.values()), pd.factorize(adata.obs["patient"])[0]
+    real = adata.obs[columns].groupby(patient).first()
+    # Enough draws for one pair alone to pass the adjustment.
+    options = {"subject_key": "patient", "permute": permute, "n_perms": 2499 if test == "fanova" else 999} | SERIAL
+    for index in range(200):
+        adata.obs[columns] = real.iloc[rng.permutation(len(real))[patient]].set_axis(adata.obs_names)
+        tables.append(tool(adata, curves, rng=index, **keys, **options)["table"].dropna())
+    rates = [rate([(table["pvalue"] <= alpha).mean() for table in tables], 2) for alpha in (0.05, 0.001)]
+    return [[test, f"`{permute}`", *rates, rate([(table["pvalue_adj"] <= 0.05).any() for table in tables])]]
+
+
 @cache
 def lung_images():
     """log(1 + L) of tumour cells at radius 10, their number, and the area, for the images of each patient."""
@@ -178,6 +199,11 @@ STUDIES = {
         ["Method", "`pvalue`", "`pvalue_asymptotic`"],
         shuffled_groups,
         [("univariate",), ("multivariate",), ("graphical",)],
+    ),
+    "many_pairs": (
+        ["Test", "`permute`", "p ≤ 0.05", "p ≤ 0.001", "Any `pvalue_adj` ≤ 0.05"],
+        many_pairs,
+        list(product(("fanova", "Cox", "logistic"), (False, True))),
     ),
     "aggregation": (
         ["Log hazard ratio", "True mean", *(f"`{name}`" for name in AGGREGATIONS)],

@@ -88,6 +88,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--event-value", metavar="VALUE", help="what marks an event, if it is not 1")
     add("--covariates", metavar="COLUMN", help="to adjust for", **several)
     add("--value", metavar="COLUMN", help="the column of the curve table to test; default: excess")
+    add("--permute", action="store_true", default=None, help="permute subjects; advised for many pairs or few subjects")
     add("--min-cells", type=int, metavar="N", help="of each type, for an image to count; default: 10")
     return parser
 

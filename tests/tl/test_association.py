@@ -1,11 +1,13 @@
 import warnings
 from functools import cache
+from itertools import permutations
 
 import numpy as np
 import plain
 import pytest
 import statsmodels.formula.api as smf
 from curves import by_patient, made_up
+from scipy import stats
 from shared_data import cohort, reference
 
 import tissuestat as ts
@@ -180,3 +182,41 @@ def test_bad_input(options, message):
     )
     with pytest.raises(ValueError, match=message):
         association(adata, table, **options)
+
+
+def test_permuted_omnibus_equals_enumeration():
+    adata, table = made_up(6, n_radii=3)
+    subjects, means = by_patient(adata, table)
+    scores = np.array(list(permutations(subjects["score"])))
+    correlation = stats.zscore(scores, axis=1) @ stats.zscore(means.to_numpy()) / 6
+    pvalues = 2 * stats.t.sf(np.abs(correlation) * np.sqrt(4 / (1 - correlation**2)), 4)
+    null = np.tan(np.pi * (0.5 - pvalues)).mean(axis=1)
+    options = {"outcome_key": "score", "aggregation": "mean"}
+    row = association(adata, table, permute=True, **options)["table"].iloc[0]
+    assert row.pvalue == pytest.approx((null >= null[0]).mean(), abs=0.015)
+    assert row.pvalue_asymptotic == association(adata, table, **options)["table"]["pvalue"].item()
+
+
+@pytest.mark.filterwarnings("ignore:.*fits are NaN")
+@pytest.mark.parametrize("covariates", [[], ["age"]])
+@pytest.mark.parametrize("outcome", [SURVIVAL, {"outcome_key": "event"}])
+def test_permuting_holds_the_level_with_outlying_curves(outcome, covariates):
+    adata, table = made_up(30, n_pairs=600, n_radii=3)
+    table["excess"] = table["excess"] ** 3
+    if covariates:
+        adata.obs["time"] *= np.exp(-adata.obs["age"] / 10)
+        table["excess"] += table["library"].map(adata.obs.set_index("library")["age"])
+    found = association(adata, table, covariates=covariates, permute=True, n_perms=99, **outcome)["table"]
+    plain.assert_level(found["pvalue"])
+
+
+def test_permuting_takes_curves_with_gaps_and_any_threads_but_no_ensemble():
+    adata, table = made_up(30, n_pairs=2)
+    table.loc[(table["r"] == 4) & (table.index < 60), "excess"] = np.nan
+    table.loc[table["r"] == 1, "excess"] = 0
+    options = {"covariates": ["age"], "permute": True, "n_perms": 299, **SURVIVAL}
+    one, two = (association(adata, table, n_jobs=n_jobs, **options)["table"] for n_jobs in (1, 2))
+    assert one.equals(two)
+    assert one["pvalue"].to_numpy() == pytest.approx(one["pvalue_asymptotic"], abs=0.15)
+    with pytest.raises(ValueError, match="Pass a mean"):
+        association(adata, table, aggregation="ensemble", **options)

@@ -71,6 +71,26 @@ def test_multivariate_pvalue_follows_the_enumeration_of_groupings():
     assert row.pvalue == pytest.approx((null >= observed - 1e-9).mean(), abs=0.02)
 
 
+def test_permuted_univariate_pvalue_equals_enumeration():
+    adata, table = made_up(8)
+    means = by_patient(adata, table)[1]
+
+    def statistic(chosen):
+        return stats.f_oneway(means.loc[list(chosen)], means.drop(list(chosen))).statistic.mean()
+
+    null = np.array([statistic(own) for own in combinations(means.index, 4)])
+    row = fanova(adata, table, permute=True)["table"].iloc[0]
+    assert row.pvalue == pytest.approx((null >= statistic(["P0", "P2", "P4", "P6"]) - 1e-9).mean(), abs=0.015)
+    assert row.pvalue_asymptotic == fanova(adata, table)["table"]["pvalue"].item()
+
+
+def test_permuting_holds_the_level_in_the_tail_where_the_asymptotic_law_does_not():
+    adata, table = made_up(12, n_pairs=3000, n_radii=6)
+    found = fanova(adata, table, permute=True, n_perms=999)["table"]
+    plain.assert_level(found["pvalue"], 0.005)
+    assert (found["pvalue_asymptotic"] <= 0.005).mean() > 0.01
+
+
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("case", ["two groups", "three groups", "confounded", "variances"])
 def test_level(method, case):

@@ -25,7 +25,7 @@ def demo(out: Path | None = None, force: bool = False) -> None:
     print("The first run compiles the kernels, which takes some seconds.", flush=True)
 
     tl.kamp(adata, "cell_type", groups=["T cell", "macrophage", "tumor"], library_key="image", radii=range(5, 101, 5))
-    tl.fanova(adata, _KEY, group_key="group", subject_key="patient")
+    tl.fanova(adata, _KEY, group_key="group", subject_key="patient", permute=True, rng=0)
     tl.association(adata, _KEY, outcome_key="time", event_key="event", subject_key="patient", covariates=["age"])
     _summarise(adata)
     with staged(out, force) as folder:

@@ -7,10 +7,12 @@ import numpy as np
 from scipy import special
 
 from .._geometry.arrays import Floats, Ints
+from .._geometry.draws import shuffled_classes
 from .._sample import MEANS, Sample
 from .._tasks import Spread, Streams, batches
 from .combine import cauchy_combination, truncated
 from .design import basis_of
+from .monte_carlo import count_tails, pvalue_from
 from .newton import fit_many
 
 
@@ -30,6 +32,7 @@ class Association:
     aggregation: str
     n_ensemble: int
     n_bootstrap: int
+    n_perms: int  # 0 for none
 
     def __call__(self, sample: Sample, streams: Streams, spread: Spread) -> dict[str, Any]:
         """Test one pair. What cannot be computed is left out, and `reason` says why."""
@@ -59,10 +62,32 @@ class Association:
             fits["effect_lower"], fits["effect_upper"] = (
                 self._intervals(curves + blank, subjects, streams, spread) + 0 * fits["coef"]
             )
-        omnibus = cauchy_combination(fits["pvalue"])
+        omnibus = asymptotic = float(cauchy_combination(fits["pvalue"]))
+        if self.n_perms and not np.isnan(asymptotic):
+            omnibus = self._permuted(asymptotic, curves + blank, subjects, streams, spread)
         reason = "no radius has a fit" if used.any() else "the statistic is 0 for over four fifths of the subjects"
         counts = {"n_fits": tried[:, used].size, "n_failed": np.isnan(tried[:, used]).sum(), "n_known": n_known}
-        return fits | counts | {"omnibus": omnibus, "reason": reason if np.isnan(omnibus) else ""}
+        verdict = {"omnibus": omnibus, "asymptotic": asymptotic, "reason": reason if np.isnan(omnibus) else ""}
+        return fits | counts | verdict
+
+    def _permuted(self, omnibus: float, curves: Floats, subjects: Ints, streams: Streams, spread: Spread) -> float:
+        """Rank the omnibus p-value among those with the curves' residuals from the covariates shuffled."""
+        fitted = np.zeros_like(curves)
+        if self.covariates.shape[1]:
+            design = np.column_stack([np.ones(len(subjects)), basis_of(self.covariates[subjects])[0]])
+            for radius, known in enumerate(np.isfinite(curves).T):
+                if known.any():
+                    fitted[:, radius] = design @ np.linalg.lstsq(design[known], curves[known, radius], rcond=None)[0]
+
+        def run(some: range) -> Floats:
+            rng = streams.generator("subjects", some.start)
+            orders = shuffled_classes(np.arange(len(subjects)), -1, len(some), rng)
+            return cauchy_combination(self._fit(fitted + (curves - fitted)[orders], subjects, robust=False)["pvalue"].T)
+
+        # A shuffle without any fit has separated the outcome, so it counts as extreme.
+        draws = np.nan_to_num(np.concatenate(spread(run, batches(self.n_perms, 100), share=0.8)))
+        # Equal fits in another order agree only as far as the solver converges.
+        return float(pvalue_from(count_tails(omnibus * (1 + 1e-6), draws)[1], self.n_perms))
 
     def _fit(self, x: Floats, subjects: Ints, robust: bool) -> dict[str, Floats]:
         covariates = basis_of(self.covariates[subjects])[0]

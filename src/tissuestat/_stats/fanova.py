@@ -28,6 +28,7 @@ class Fanova:
     method: str
     test: str
     aggregation: str
+    permute: bool
     n_perms: int
     alpha: float
 
@@ -102,7 +103,7 @@ class Fanova:
         pointwise[varies] = ratios(np.arange(n_subjects)[None])[0]
         statistic = pointwise[varies].mean()
         pvalue = asymptotic = _chi_square_pvalue(statistic, errors, q, freedom)
-        if by_image or self.covariates.shape[1]:
+        if self.permute or by_image or self.covariates.shape[1]:
             with np.errstate(over="ignore"):
                 tails = [
                     count_tails(statistic, ratios(orders).mean(axis=1))[0]

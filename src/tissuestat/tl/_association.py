@@ -41,6 +41,8 @@ def association(
     pairs: Sequence[tuple[Any, Any]] | None = None,
     n_ensemble: int = 1000,
     n_bootstrap: int = 0,
+    permute: bool = False,
+    n_perms: int = 9999,
     rng: Seed = None,
     corr_method: str = "fdr_bh",
     table_key: str | None = None,
@@ -76,12 +78,16 @@ def association(
         The number of random weightings.
     n_bootstrap
         The number of resamples of the subjects, for 95% intervals of the effect size.
+    permute
+        Take the omnibus `pvalue` and `pvalue_adj` from permuted subjects, for the four means. **Set it for a cohort
+        of some dozens**, where outlying curves make Cox's Wald test reject too often and the logistic one too rarely.
 
     Returns
     -------
     Stores `uns["{key}_association"]` or, with `copy`, returns it. Its tables:
 
-    - `table`: for each pair, the omnibus `pvalue`, `pvalue_adj`, `n_subjects` and `n_libraries`;
+    - `table`: for each pair, the omnibus `pvalue`, `pvalue_adj`, `n_subjects`, `n_libraries` and, with `permute`,
+      the Wald tests' combination as `pvalue_asymptotic`;
     - `by_radius`: `coef` (the log hazard ratio, log odds ratio or slope for one unit of `value`), `se`,
       `robust_se`, `pvalue`, `effect_size` (the robust effect size index), `n_subjects` and, with
       `n_bootstrap`, `effect_lower` and `effect_upper`.
@@ -99,6 +105,11 @@ def association(
     check_option("corr_method", corr_method, CORR_METHODS)
     check_count("n_ensemble", n_ensemble, 1)
     check_count("n_bootstrap", n_bootstrap, 0)
+    check_count("n_perms", n_perms, 1)
+    if permute and aggregation not in MEANS:
+        raise ValueError(
+            f"`permute` would refit the whole {aggregation!r} for each draw. Pass a mean, such as aggregation='diggle'."
+        )
     destination = Destination.for_cohort(adata, table_key, key, "association", key_added, copy)
     workers, streams = Workers(n_jobs, None, show_progress_bar), Streams.seeded(rng)
     cohort = read_cohort(adata, key, subject_key, library_key, value, min_cells, pairs, table_key, aggregation)
@@ -111,6 +122,7 @@ def association(
         warn("aggregation='resample' rejects about 8% of true nulls at the 5% level. Prefer 'ensemble' or 'combo'.")
 
     options: dict[str, Any] = {"aggregation": aggregation, "n_ensemble": n_ensemble, "n_bootstrap": n_bootstrap}
+    options["n_perms"] = n_perms if permute else 0
     analysis = Association(outcome.model, outcome.values, outcome.event, design.matrix, **options)
     results, counts = cohort.test_pairs(analysis, complete, streams, workers, "association")
     n_fits, n_failed = (sum(result.get(name, 0) for result in results) for name in ("n_fits", "n_failed"))
@@ -120,10 +132,11 @@ def association(
     )
     cohort.warn_of_failures([result["reason"] for result in results], failures if n_failed else "")
     pvalue = stacked(results, ["omnibus"])["omnibus"]
-    table = cohort.table({"pvalue": pvalue, "pvalue_adj": adjusted(pvalue, corr_method)} | counts)
+    wald = {"pvalue_asymptotic": stacked(results, ["asymptotic"])["asymptotic"]} if permute else {}
+    table = cohort.table({"pvalue": pvalue, **wald, "pvalue_adj": adjusted(pvalue, corr_method)} | counts)
     names = ["coef", "se", "robust_se", "pvalue", "effect_size"] + ["effect_lower", "effect_upper"] * (n_bootstrap > 0)
     columns = stacked(results, [*names, "n_known"], cohort.values.shape[2:])
     columns["n_subjects"] = np.nan_to_num(columns.pop("n_known")).astype(int)
-    params = cohort.params | outcome.params | options
+    params = cohort.params | outcome.params | options | {"permute": bool(permute)}
     params |= {"covariates": as_list(covariates), "corr_method": corr_method, "entropy": str(streams.entropy)}
     return destination.deliver("association", params, table=table, by_radius=cohort.table(columns, by_radius=True))

@@ -40,6 +40,7 @@ def fanova(
     value: str = "excess",
     min_cells: int = MIN_CELLS,
     pairs: Sequence[tuple[Any, Any]] | None = None,
+    permute: bool = False,
     n_perms: int = 9999,
     alpha: float = 0.05,
     rng: Seed = None,
@@ -59,13 +60,16 @@ def fanova(
     ----------
     method
         `"univariate"` averages the pointwise F ratio of the subjects' curves; `pvalue` is asymptotic, or by
-        permutation if there are covariates. `"multivariate"` measures F against the variation between a
+        permutation with `permute` or covariates. `"multivariate"` measures F against the variation between a
         subject's images; `pvalue` permutes subjects. `"graphical"` puts a global envelope around each
         group's mean, which shows where it differs.
     test
         `"variances"` tests the curves' absolute deviations from their group's mean.
     aggregation
         How to combine a subject's images, as in :func:`~tissuestat.tl.aggregate`. `"multivariate"` keeps them apart.
+    permute
+        Take the univariate `pvalue` and `pvalue_adj` from permuted subjects too. **Set it if you test many pairs**:
+        the asymptotic p-value holds at 0.05, but is too small further out, where the adjustment relies on it.
     alpha
         The level of the graphical method's band.
 
@@ -99,7 +103,8 @@ def fanova(
     destination = Destination.for_cohort(adata, table_key, key, "fanova", key_added, copy)
     workers, streams = Workers(n_jobs, None, show_progress_bar), Streams.seeded(rng)
     cohort = read_cohort(adata, key, subject_key, library_key, value, min_cells, pairs, table_key, aggregation)
-    groups, design, complete = _read_groups(cohort, group_key, covariates, spare=3 if method == "univariate" else 1)
+    spare = 3 if method == "univariate" and not permute else 1
+    groups, design, complete = _read_groups(cohort, group_key, covariates, spare)
     if method == "multivariate" and (cohort.subjects.of_image >= 0).sum() == len(complete):
         raise ValueError(
             "The multivariate method needs subjects with several images. Pass `subject_key`, or use 'univariate'."
@@ -109,6 +114,7 @@ def fanova(
         "method": method,
         "test": test,
         "aggregation": aggregation,
+        "permute": bool(permute),
         "n_perms": n_perms,
         "alpha": alpha,
     }
