@@ -111,3 +111,9 @@ def test_nothing_is_overwritten_without_force_or_by_a_run_that_fails(cohort, mon
     assert (listing("out"), Path("out/cells.png").read_text()) == (["cells.png"], "mine")
     assert main([*command, "--force"]) == 0
     assert Path("out/cells.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_an_export_without_types_is_told_its_markers(tmp_path, capsys):
+    (tmp_path / "a.csv").write_text("x,y,Cell Area,CD8 Positive\n1,2,3.5,1\n4,9,2.5,0\n7,1,4.5,1\n")
+    assert main(["run", str(tmp_path / "a.csv"), "--out", str(tmp_path / "out")]) == 1
+    assert "--cluster-key, name one, or markers among 'CD8 Positive'." in capsys.readouterr().err

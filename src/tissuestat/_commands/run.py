@@ -50,6 +50,10 @@ def run(
     if metadata is not None:
         _join(adata, metadata, [on] if on else [library_key or "library", options.get("subject_key")])
     labels = cluster_key[0] if len(cluster_key) == 1 else list(cluster_key)
+    if labels == "cell_type" and not any(stored) and labels not in adata.obs:
+        flags = [name for name, column in adata.obs.items() if pd.api.types.is_bool_dtype(column)]
+        markers = f", or markers among {', '.join(map(repr, flags))}" if flags else ""
+        raise ValueError(f"No column of cell types was recognised. With --cluster-key, name one{markers}.")
     keys: dict[str, str] = {}
     for name in tools:
         # A collection cannot store results, so every one is returned and then kept in `adata`.
