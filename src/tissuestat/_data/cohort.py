@@ -218,10 +218,11 @@ def _numbers(table: pd.DataFrame, column: str) -> Floats:
 def _values(table: pd.DataFrame, value: str) -> Floats:
     if value == "ratio" and "ratio" not in table and "observed" in table and "expected" in table:
         observed, expected = _numbers(table, "observed"), _numbers(table, "expected")
-        ratio = np.divide(observed, expected, out=np.full(len(table), np.nan), where=expected > 0)
-        return np.where(np.abs(ratio - 1) <= 1e-12, 1, ratio)
+        return _snapped(np.divide(observed, expected, out=np.full(len(table), np.nan), where=expected > 0), 1, 1)
     values = _numbers(table, value)
-    if value == "excess" and "expected" in table:
-        # What rounding leaves of a difference that is 0 on paper must not pass for a signal.
-        return np.where(np.abs(values) <= 1e-12 * np.abs(_numbers(table, "expected")), 0, values)
-    return values
+    return _snapped(values, 0, _numbers(table, "expected")) if value == "excess" and "expected" in table else values
+
+
+def _snapped(values: Floats, null: float, scale: Floats | float) -> Floats:
+    """Keep what rounding leaves of a value that is `null` on paper from passing for a signal."""
+    return np.where(np.abs(values - null) <= 1e-12 * np.abs(scale), null, values)

@@ -48,7 +48,8 @@ class Association:
         n_known = np.isfinite(curves).sum(axis=0)
         used = (5 * (np.abs(curves) > 0).sum(axis=0) >= len(subjects)) & (n_known >= least)
         blank = np.where(used, 0, np.nan)
-        fits = {name: column[0] for name, column in self._fit((curves + blank)[None], subjects, robust=True).items()}
+        curves = curves + blank
+        fits = {name: column[0] for name, column in self._fit(curves[None], subjects, robust=True).items()}
         tried = fits["pvalue"][None]
         if self.aggregation not in MEANS:
 
@@ -60,11 +61,11 @@ class Association:
             fits["pvalue"] = cauchy_combination(truncated(tried))
         if self.n_bootstrap:
             fits["effect_lower"], fits["effect_upper"] = (
-                self._intervals(curves + blank, subjects, streams, spread) + 0 * fits["coef"]
+                self._intervals(curves, subjects, streams, spread) + 0 * fits["coef"]
             )
         omnibus = asymptotic = float(cauchy_combination(fits["pvalue"]))
         if self.n_perms and not np.isnan(asymptotic):
-            omnibus = self._permuted(asymptotic, curves + blank, subjects, streams, spread)
+            omnibus = self._permuted(asymptotic, curves, subjects, streams, spread)
         reason = "no radius has a fit" if used.any() else "the statistic is 0 for over four fifths of the subjects"
         counts = {"n_fits": tried[:, used].size, "n_failed": np.isnan(tried[:, used]).sum(), "n_known": n_known}
         verdict = {"omnibus": omnibus, "asymptotic": asymptotic, "reason": reason if np.isnan(omnibus) else ""}
@@ -78,11 +79,12 @@ class Association:
             for radius, known in enumerate(np.isfinite(curves).T):
                 if known.any():
                     fitted[:, radius] = design @ np.linalg.lstsq(design[known], curves[known, radius], rcond=None)[0]
+        residuals = curves - fitted
 
         def run(some: range) -> Floats:
             rng = streams.generator("subjects", some.start)
             orders = shuffled_classes(np.arange(len(subjects)), -1, len(some), rng)
-            return cauchy_combination(self._fit(fitted + (curves - fitted)[orders], subjects, robust=False)["pvalue"].T)
+            return cauchy_combination(self._fit(fitted + residuals[orders], subjects, robust=False)["pvalue"].T)
 
         # A shuffle without any fit has separated the outcome, so it counts as extreme.
         draws = np.nan_to_num(np.concatenate(spread(run, batches(self.n_perms, 100), share=0.8)))

@@ -24,6 +24,7 @@ Palette: TypeAlias = str | Sequence[Any] | Mapping[Any, Any] | None
 
 MOST_PANELS = 16
 GREY = "0.8"
+NULLS = {"labels": "shuffled labels", "shift": "random shifts", "csr": "CSR", "inhomogeneous": "inhomogeneous CSR"}
 
 
 def text(name: Any, width: int = 0) -> str:

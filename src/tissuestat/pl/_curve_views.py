@@ -13,6 +13,7 @@ from .._data.subjects import Subjects, obs_of
 from .._messages import check_option
 from ._canvas import (
     MOST_PANELS,
+    NULLS,
     Palette,
     Panels,
     at_radius,
@@ -32,8 +33,6 @@ from ._heatmap import median_heatmap
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_NULLS = {"labels": "shuffled labels", "csr": "CSR", "inhomogeneous": "inhomogeneous CSR"}
 
 
 def plot_curves(
@@ -69,7 +68,7 @@ def plot_curves(
         return median_heatmap(rows, column, label, f"{symbol} at r = {r:.3g}", ax, figsize)
     sources = colors_of(adata, table_key, params.get("cluster_key"), list(table["source"].unique()), palette)
     if kind == "images":
-        return _by_image(table, symbol, _NULLS[params.get("null", "labels")], relative, sources, ax, figsize)
+        return _by_image(table, symbol, NULLS[params.get("null", "labels")], relative, sources, ax, figsize)
     curves = table[["library", "source", "target", "r"]].assign(curve=table["library"].cat.codes, value=table["excess"])
     colors = sources
     if subject_key is not None or group_key is not None:
@@ -106,7 +105,7 @@ def _by_image(
             half = 1.96 * np.sqrt(rows["variance"])
             lower, upper = np.maximum(rows["expected"] - half, 0) - base, rows["expected"] + half - base
             panel.fill_between(r, lower, upper, color="0.8", linewidth=0, label="null ± 1.96 SD")
-        if symbol == "K" and null == _NULLS["labels"]:
+        if symbol == "K" and null == NULLS["labels"]:
             panel.plot(r, np.pi * r**2 - base, ":", color="0.35", marker=dots, label="πr²")
         panel.set(xlabel="r", ylabel=f"{symbol}(r)" + " − null" * relative)
         panel.ticklabel_format(axis="y", scilimits=(-3, 4), useMathText=True)

@@ -10,6 +10,7 @@ import pandas as pd
 from .._data.results import Result, fetch
 from .._data.sources import Data
 from ._canvas import (
+    NULLS,
     Palette,
     Panels,
     choose_view,
@@ -29,8 +30,6 @@ from ._heatmap import median_heatmap, minus_log10
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_NULLS = {"labels": "shuffled labels", "shift": "random shifts", "csr": "CSR"}
 
 
 @documented
@@ -82,7 +81,7 @@ def envelope_test(
     for panel, ((library, source, target), rows), pvalue in zip(axes, curves, table["pvalue"], strict=True):
         draw_band(panel, rows, colors[source], params["alpha"], relative)
         panel.set(xlabel="r", ylabel=f"{symbol}(r)" + " − null" * relative)
-        verdict = f"{_NULLS[params['null']]}, {pvalue_label(pvalue)}"
+        verdict = f"{NULLS[params['null']]}, {pvalue_label(pvalue)}"
         panel.set_title(panel_title(pair_title(source, target), titles[library], verdict), fontsize="medium")
     legend(axes[0], *axes[0].get_legend_handles_labels())
     return returned(axes)
