@@ -1,6 +1,6 @@
 import pytest
 
-from tissuestat._messages import import_extra
+from tissuestat._core.messages import import_extra
 
 
 @pytest.mark.parametrize("module", ["not_here", "not_here.part"])

@@ -7,22 +7,26 @@ import pytest
 import tissuestat
 
 ROOT = Path(tissuestat.__file__).parent
-BASE = {"_messages", "_tasks", "_sample", "_docstrings", "_version"}
 PUBLIC = {"tl", "pl", "get", "io", "datasets"}
+PRIVATE = {"_geometry", "_inference", "_image", "_cohort", "_inputs", "_results"}
+# Every layer may also import `_core`.
 MAY_IMPORT = {
+    "_version": set(),
+    "_core": set(),
     "_geometry": set(),
-    **{name: {"_geometry"} for name in BASE},
-    "_stats": BASE | {"_geometry"},
-    "_data": BASE | {"_geometry"},
-    "tl": BASE | {"_geometry", "_stats", "_data"},
-    "get": BASE | {"_data"},
-    "pl": BASE | {"_data"},
-    "io": BASE | {"_geometry"},
-    "datasets": BASE | {"_geometry"},
-    "_commands": PUBLIC | {"_data"},
-    "cli": {"_commands", "__version__"},
+    "_inference": set(),
+    "_image": {"_geometry", "_inference"},
+    "_cohort": {"_inference"},
+    "_inputs": {"_geometry", "_cohort", "_results"},
+    "_results": {"_inputs", "_geometry", "_version"},
+    "tl": PRIVATE,
+    "get": {"_inputs", "_results", "_cohort"},
+    "pl": {"_inputs", "_results"},
+    "io": {"_geometry"},
+    "datasets": {"_geometry"},
+    "cli": PUBLIC | {"_inputs", "_results", "__version__"},
     "__main__": {"cli"},
-    "__init__": BASE | PUBLIC,
+    "__init__": PUBLIC | {"_version"},
 }
 
 
@@ -39,9 +43,8 @@ def imports(path):
 @pytest.mark.parametrize("layer", sorted({path.stem for path in ROOT.iterdir()} - {"__pycache__", "py"}))
 def test_imports_follow_the_layers(layer):
     names = {name for path in [*ROOT.glob(f"{layer}.py"), *ROOT.glob(f"{layer}/*.py")] for name in imports(path)}
-    # The names of array types are open to all.
-    own = {name.split(".")[1] for name in names if name.startswith("tissuestat.") and "._geometry.arrays." not in name}
-    assert own - {layer} <= MAY_IMPORT[layer]
+    own = {name.split(".")[1] for name in names if name.startswith("tissuestat.")}
+    assert own - {layer, "_core"} <= MAY_IMPORT[layer]
     libraries = {name.split(".")[0] for name in names}
-    if layer in ("_geometry", "_stats"):
+    if layer in ("_core", "_geometry", "_inference", "_image", "_cohort"):
         assert not libraries & {"anndata", "pandas", "matplotlib", "scanpy"}

@@ -1,7 +1,7 @@
 """Spatial statistics for multiplexed tissue images, from cells to patients, in AnnData."""
 
 from . import datasets, get, io, pl, tl
-from ._messages import TissuestatWarning
+from ._core.messages import TissuestatWarning
 from ._version import __version__
 
 __all__ = ["TissuestatWarning", "__version__", "datasets", "get", "io", "pl", "tl"]

@@ -11,7 +11,7 @@ from scipy import stats
 from shared_data import cohort, reference
 
 import tissuestat as ts
-from tissuestat._stats.combine import cauchy_combination
+from tissuestat._inference.combine import cauchy_combination
 
 SURVIVAL = {"outcome_key": "time", "event_key": "event"}
 

@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 from shared_data import cohort, reference
 
 import tissuestat as ts
-from tissuestat._stats import nearest_tests
+from tissuestat._image import nearest_tests
 
 
 @pytest.fixture(params=[0, 2, 50], ids=["search", "short lists", "long lists"])

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Floats, Ints
-from .jit import kernel
+from .._core.arrays import Floats, Ints
+from .._core.jit import kernel
 from .window import rounding_of
 
 STEPS = 8192

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Flags, Floats, Ints
-from .jit import kernel
+from .._core.arrays import Flags, Floats, Ints
+from .._core.jit import kernel
 
 _MOST_ROWS = 30_000  # row numbers fit 16 bits, which numpy sorts in linear time
 _LEAST_TILE = 2048

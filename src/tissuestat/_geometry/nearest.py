@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .arrays import Flags, Floats, Ints
+from .._core.arrays import Flags, Floats, Ints
+from .._core.jit import kernel
 from .grid import Grid, first_at_least
-from .jit import kernel
 
 
 def places_of(flags: Flags) -> Ints:

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Floats, Ints
+from .._core.arrays import Floats, Ints
+from .._core.jit import kernel, lowest_bit
 from .grid import Grid
-from .jit import kernel, lowest_bit
 from .nearest import nearest_distances
 
 WORD = 64

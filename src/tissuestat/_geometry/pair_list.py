@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Floats, Ints
+from .._core.arrays import Floats, Ints
+from .._core.jit import kernel
 from .bins import STEPS, Bins, bin_from
 from .grid import Grid, first_at_least
-from .jit import kernel
 from .weights import ISOTROPIC, LEAST_SHARE, RECTANGLE, TABLE, Arcs, Weights, isotropic_weight
 
 _CHUNK = 1024

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Flags, Floats, Ints
+from .._core.arrays import Flags, Floats, Ints
+from .._core.jit import kernel
 from .bins import Bins
 from .grid import Grid, Tile
-from .jit import kernel
 from .pair_list import PairList, empty_list, list_pairs, measure
 from .weights import ISOTROPIC, Arcs, Weights, boundary_arcs
 

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .arrays import Flags, Floats, Ints
+from .._core.arrays import Flags, Floats, Ints
 from .window import Window
 
 ANY = "*"

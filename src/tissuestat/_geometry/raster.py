@@ -7,8 +7,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
-from .arrays import Flags, Floats, Ints
-from .jit import kernel
+from .._core.arrays import Flags, Floats, Ints
+from .._core.jit import kernel
 from .window import Window
 
 _LEVELS_AN_OCTAVE = 5

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .arrays import Flags, Floats, Ints
+from .._core.arrays import Flags, Floats, Ints
+from .._core.jit import kernel, lowest_bit
 from .bins import Bins
 from .grid import Grid, Tile
-from .jit import kernel, lowest_bit
 from .pair_list import PairList, list_pairs, measure
 from .pair_sums import scan_of
 from .weights import Arcs, Weights

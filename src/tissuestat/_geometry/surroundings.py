@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .arrays import Floats, Ints
+from .._core.arrays import Floats, Ints
+from .._core.jit import kernel
 from .bins import Bins, bin_from
 from .grid import Grid, first_at_least
-from .jit import kernel
 from .weights import edge_from
 
 

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy.spatial.distance import cdist
 
-from .._geometry.arrays import Flags, Floats, Ints
-from .._messages import check_count, check_number, check_option
-from .._tasks import Seed
+from .._core.arrays import Flags, Floats, Ints
+from .._core.messages import check_count, check_number, check_option
+from .._core.tasks import Seed
 
 _COHORT_TYPES = ("T cell", "macrophage", "stroma", "tumor")
 

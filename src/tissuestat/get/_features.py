@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._data.cohort import MIN_CELLS, read_cohort
-from .._data.names import as_list
-from .._data.results import Result
-from .._data.sources import Data
-from .._data.workers import Workers
-from .._docstrings import COHORT_ARGUMENTS, documenter
-from .._geometry.arrays import Floats
-from .._messages import check_option, unknown
-from .._sample import MEANS
+from .._cohort.sample import MEANS
+from .._core.arrays import Floats
+from .._core.docstrings import COHORT_ARGUMENTS, documenter
+from .._core.messages import check_option, unknown
+from .._core.workers import Workers
+from .._inputs.cohort import MIN_CELLS, read_cohort
+from .._inputs.names import as_list
+from .._inputs.sources import Data
+from .._results.results import Result
 
 
 @documenter(COHORT_ARGUMENTS)

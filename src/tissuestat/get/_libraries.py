@@ -8,14 +8,14 @@ import anndata as ad
 import numpy as np
 import pandas as pd
 
-from .._data.cells import read_libraries
-from .._data.images import order_libraries, refuse_namesakes
-from .._data.names import Coded, as_list, encode, merge_names
-from .._data.results import LIBRARIES_KEY
-from .._data.sources import Data, Source, find_sources
-from .._data.subjects import one_per_unit
-from .._data.workers import Workers
-from .._tasks import Spread
+from .._core.tasks import Spread
+from .._core.workers import Workers
+from .._inputs.cells import read_libraries
+from .._inputs.images import order_libraries, refuse_namesakes
+from .._inputs.names import Coded, as_list, encode, merge_names
+from .._inputs.sources import Data, Source, find_sources
+from .._inputs.subjects import one_per_unit
+from .._results.results import LIBRARIES_KEY
 
 
 def libraries(

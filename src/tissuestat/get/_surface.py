@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._data.maps import MAP_TOOLS, axes_of
-from .._data.names import find_names
-from .._data.results import Result, fetch
-from .._data.sources import Data
-from .._messages import check_option, listing
+from .._core.messages import check_option, listing
+from .._inputs.names import find_names
+from .._inputs.sources import Data
+from .._results.maps import MAP_TOOLS, axes_of
+from .._results.results import Result, fetch
 
 
 def surface(

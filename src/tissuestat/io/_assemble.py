@@ -9,7 +9,7 @@ import anndata as ad
 import numpy as np
 import pandas as pd
 
-from .._messages import listing, warn
+from .._core.messages import listing, warn
 from ._names import key, storable
 from ._parts import Part
 from ._spellings import FLAG, FLAG_WORDS, MICROMETRES, PIXELS, PLAIN, Software, is_description, is_identifier

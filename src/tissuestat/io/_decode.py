@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TextIO
 
-from .._messages import warn
+from .._core.messages import warn
 from . import _limits
 
 _BLOCK = 2**22

@@ -7,7 +7,7 @@ from typing import Any
 
 from natsort import natsorted
 
-from .._messages import import_extra, listing
+from .._core.messages import import_extra, listing
 from . import _limits
 from ._delimited import read_delimited
 from ._table import Options, Table, from_frame

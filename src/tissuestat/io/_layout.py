@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any
 
-from .._messages import warn
+from .._core.messages import warn
 from ._decode import TextFile
 from ._table import HEADER_ROWS, NoCellsError, Options, find_header
 

@@ -9,7 +9,7 @@ import anndata as ad
 import numpy as np
 import pandas as pd
 
-from .._messages import listing, warn
+from .._core.messages import listing, warn
 from ._files import PathLike, read_tables
 from ._interpret import Interpreter
 from ._names import find_column, matches, storable

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from .._geometry.arrays import Floats
-from .._messages import listing, warn
+from .._core.arrays import Floats
+from .._core.messages import listing, warn
 from ._interpret import Interpreter
 from ._names import key
 from ._roles import Choices, Roles, find_roles

@@ -7,7 +7,7 @@ from pathlib import Path
 import anndata as ad
 import pandas as pd
 
-from .._messages import check_number, warn
+from .._core.messages import check_number, warn
 from ._assemble import assemble
 from ._files import PathLike, file_names, intensities_of, list_files, read_tables
 from ._interpret import Interpreter

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from .._messages import UnknownNameError, listing
+from .._core.messages import UnknownNameError, listing
 from ._names import find_column, key, matches
 from ._spellings import IMAGE, LABEL, SOFTWARE, Software
 from ._table import NoCellsError, Table

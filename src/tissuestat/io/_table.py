@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from .._messages import check_option
+from .._core.messages import check_option
 from ._names import clean
 from ._values import is_number
 

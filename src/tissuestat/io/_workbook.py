@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._messages import UnknownNameError, import_extra, listing, unknown, warn
+from .._core.messages import UnknownNameError, import_extra, listing, unknown, warn
 from . import _limits
 from ._table import HEADER_ROWS, NoCellsError, Options, Table, find_header, named_frame, without_filler
 from ._values import proven_marks

@@ -2,7 +2,7 @@
 
 from ._cells import cells
 from ._curves import distance_function, k_function, kamp, l_function, pair_correlation
-from ._envelope import envelope_test
+from ._envelope_test import envelope_test
 from ._groups import aggregate, fanova, mixed_model
 from ._maps import intensity, relative_risk, smooth_marks, type_probability
 from ._outcomes import association, count_model

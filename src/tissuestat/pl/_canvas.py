@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from .._data.names import as_list, as_pairs, encode, find_names, locate_pairs, name_of
-from .._data.sources import Data, single_table
-from .._docstrings import documenter
-from .._messages import check_option
+from .._core.docstrings import documenter
+from .._core.messages import check_option
+from .._inputs.names import as_list, as_pairs, encode, find_names, locate_pairs, name_of
+from .._inputs.sources import Data, single_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._data.images import Image, read_images
-from .._data.names import find_names
-from .._data.sources import Data
-from .._data.survey import WindowLike
-from .._data.workers import Workers
+from .._core.workers import Workers
+from .._inputs.images import Image, read_images
+from .._inputs.names import find_names
+from .._inputs.sources import Data
+from .._inputs.survey import WindowLike
 from ._canvas import GREY, Palette, Panels, colors_of, documented, image_titles, is_single, legend, panels, returned
 
 if TYPE_CHECKING:

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._data.results import Result
-from .._data.sources import Data
-from .._data.subjects import Subjects, obs_of
-from .._messages import check_option
+from .._core.messages import check_option
+from .._inputs.sources import Data
+from .._inputs.subjects import Subjects, obs_of
+from .._results.results import Result
 from ._canvas import (
     MOST_PANELS,
     NULLS,

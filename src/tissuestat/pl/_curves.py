@@ -2,8 +2,8 @@
 
 from typing import Any, Literal, Protocol
 
-from .._data.results import Result, fetch
-from .._data.sources import Data
+from .._inputs.sources import Data
+from .._results.results import Result, fetch
 from ._canvas import Palette, Panels, documented
 from ._curve_views import plot_curves
 

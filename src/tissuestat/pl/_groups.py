@@ -6,10 +6,10 @@ from typing import Any, Literal
 
 import numpy as np
 
-from .._data.names import find_names
-from .._data.results import Result, fetch
-from .._data.sources import Data
-from .._data.subjects import Subjects, obs_of
+from .._inputs.names import find_names
+from .._inputs.sources import Data
+from .._inputs.subjects import Subjects, obs_of
+from .._results.results import Result, fetch
 from ._canvas import (
     Palette,
     Panels,
@@ -29,7 +29,7 @@ from ._canvas import (
     text,
 )
 from ._curve_views import groups_of, overlay
-from ._envelope import draw_band
+from ._envelope_test import draw_band
 from ._heatmap import heatmap, pvalue_heatmap
 from ._outcomes import forest
 

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import pandas as pd
 
-from .._data.maps import axes_of, outline_of
-from .._data.results import Result, fetch
-from .._data.sources import Data
-from .._messages import check_number, check_option
+from .._core.messages import check_number, check_option
+from .._inputs.sources import Data
+from .._results.maps import axes_of, outline_of
+from .._results.results import Result, fetch
 from ._canvas import (
     MOST_PANELS,
     Palette,

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from .._data.results import Result, fetch
-from .._data.sources import Data
-from .._messages import check_option
+from .._core.messages import check_option
+from .._inputs.sources import Data
+from .._results.results import Result, fetch
 from ._canvas import (
     Palette,
     Panels,

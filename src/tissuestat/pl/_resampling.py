@@ -7,10 +7,10 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from .._data.images import read_images
-from .._data.results import Result, fetch
-from .._data.sources import Data
-from .._data.workers import Workers
+from .._core.workers import Workers
+from .._inputs.images import read_images
+from .._inputs.sources import Data
+from .._results.results import Result, fetch
 from ._canvas import (
     Palette,
     Panels,

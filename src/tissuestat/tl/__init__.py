@@ -3,10 +3,10 @@
 from ._aggregate import aggregate
 from ._association import association
 from ._count_model import count_model
-from ._envelope import envelope_test
+from ._envelope_test import envelope_test
 from ._groups import fanova, mixed_model
 from ._kamp import kamp
-from ._nhood import nhood_enrichment
+from ._nhood_enrichment import nhood_enrichment
 from ._resampling import distribution_equality, nn_clustering, nn_dependence
 from ._segregation import segregation
 from ._summaries import distance_function, k_function, l_function, pair_correlation

@@ -6,12 +6,12 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from .._data.cohort import MIN_CELLS, read_cohort
-from .._data.results import Destination, Result
-from .._data.sources import Data
-from .._data.workers import Workers
-from .._messages import check_option
-from .._sample import MEANS
+from .._cohort.sample import MEANS
+from .._core.messages import check_option
+from .._core.workers import Workers
+from .._inputs.cohort import MIN_CELLS, read_cohort
+from .._inputs.sources import Data
+from .._results.results import Destination, Result
 from ._docs import documented_for_cohorts
 
 

@@ -6,19 +6,19 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from .._data.cohort import MIN_CELLS, read_cohort
-from .._data.names import as_list
-from .._data.outcomes import read_outcome
-from .._data.results import Destination, Result
-from .._data.sources import Data
-from .._data.tables import stacked
-from .._data.workers import Workers
-from .._messages import check_count, check_option, warn
-from .._sample import ENSEMBLES, MEANS
-from .._stats.association import Association, least_subjects
-from .._stats.combine import CORR_METHODS, adjusted
-from .._stats.design import check_independent
-from .._tasks import Seed, Streams
+from .._cohort.association import Association, least_subjects
+from .._cohort.design import check_independent
+from .._cohort.sample import ENSEMBLES, MEANS
+from .._core.messages import check_count, check_option, warn
+from .._core.tasks import Seed, Streams
+from .._core.workers import Workers
+from .._inference.combine import CORR_METHODS, adjusted
+from .._inputs.cohort import MIN_CELLS, read_cohort
+from .._inputs.names import as_list
+from .._inputs.outcomes import read_outcome
+from .._inputs.sources import Data
+from .._results.results import Destination, Result
+from .._results.tables import stacked
 from ._docs import documented_for_cohorts
 
 

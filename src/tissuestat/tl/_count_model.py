@@ -5,20 +5,20 @@ from typing import Any, Literal
 
 import numpy as np
 
-from .._data.cells import read_libraries, rows_by_library
-from .._data.images import Image, Images, read_images
-from .._data.names import Coded, as_list, encode
-from .._data.results import Destination, Result, image_params
-from .._data.sources import Data, InMemory
-from .._data.subjects import Subjects, obs_of
-from .._data.survey import WindowLike
-from .._data.tables import categorical, frame, gather, stacked
-from .._data.workers import Workers
-from .._geometry.arrays import Floats, Ints
-from .._messages import check_option, listing, warn
-from .._stats.design import check_independent, dummies
-from .._stats.models import CORRELATIONS, poisson_gee
-from .._tasks import Spread
+from .._cohort.design import check_independent, dummies
+from .._cohort.models import CORRELATIONS, poisson_gee
+from .._core.arrays import Floats, Ints
+from .._core.messages import check_option, listing, warn
+from .._core.tasks import Spread
+from .._core.workers import Workers
+from .._inputs.cells import read_libraries, rows_by_library
+from .._inputs.images import Image, Images, read_images
+from .._inputs.names import Coded, as_list, encode
+from .._inputs.sources import Data, InMemory
+from .._inputs.subjects import Subjects, obs_of
+from .._inputs.survey import WindowLike
+from .._results.results import Destination, Result, image_params
+from .._results.tables import categorical, frame, gather, stacked
 from ._docs import documented_for_cohorts
 
 

@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from .._data.images import Images
-from .._geometry.arrays import Ints
+from .._core.arrays import Ints
+from .._core.messages import check_number, check_option
 from .._geometry.weights import CORRECTIONS
-from .._messages import check_number, check_option
-from .._stats.distance_functions import DistanceFunction
-from .._stats.intensities import Intensities
-from .._stats.pair_functions import PairFunction
-from .._stats.smoothing import check_bandwidth
-from .._stats.summaries import Summary
+from .._image.distance_functions import DistanceFunction
+from .._image.intensities import Intensities
+from .._image.pair_functions import PairFunction
+from .._image.smoothing import check_bandwidth
+from .._image.summaries import Summary
+from .._inputs.images import Images
 
 
 def make_summary(

@@ -6,22 +6,22 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from .._data.cohort import MIN_CELLS, Cohort, read_cohort
-from .._data.names import Coded, as_list
-from .._data.results import Destination, Result
-from .._data.sources import Data
-from .._data.subjects import Design
-from .._data.tables import stacked
-from .._data.workers import Workers
-from .._geometry.arrays import Flags
-from .._messages import check_count, check_number, check_option
-from .._sample import MEANS
-from .._stats.combine import CORR_METHODS, adjusted
-from .._stats.design import check_independent, dummies
-from .._stats.envelope import check_draws
-from .._stats.fanova import Fanova
-from .._stats.models import random_intercept
-from .._tasks import Seed, Streams
+from .._cohort.design import check_independent, dummies
+from .._cohort.fanova import Fanova
+from .._cohort.models import random_intercept
+from .._cohort.sample import MEANS
+from .._core.arrays import Flags
+from .._core.messages import check_count, check_number, check_option
+from .._core.tasks import Seed, Streams
+from .._core.workers import Workers
+from .._inference.combine import CORR_METHODS, adjusted
+from .._inference.envelope import check_draws
+from .._inputs.cohort import MIN_CELLS, Cohort, read_cohort
+from .._inputs.names import Coded, as_list
+from .._inputs.sources import Data
+from .._inputs.subjects import Design
+from .._results.results import Destination, Result
+from .._results.tables import stacked
 from ._docs import documented_for_cohorts
 
 

@@ -6,17 +6,17 @@ from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
-from .._data.images import read_images
-from .._data.results import Destination, Result, image_params, window_table
-from .._data.sources import Data
-from .._data.survey import WindowLike
-from .._data.tables import compute_curves
-from .._data.workers import Workers
+from .._core.messages import check_count, check_number, check_option
+from .._core.tasks import Seed, Streams
+from .._core.workers import Workers
 from .._geometry.weights import CORRECTIONS
-from .._messages import check_count, check_number, check_option
-from .._stats.kamp import kamp_curves
-from .._stats.monte_carlo import ALTERNATIVES
-from .._tasks import Seed, Streams
+from .._image.kamp import kamp_curves
+from .._inference.monte_carlo import ALTERNATIVES
+from .._inputs.images import read_images
+from .._inputs.sources import Data
+from .._inputs.survey import WindowLike
+from .._results.results import Destination, Result, image_params, window_table
+from .._results.tables import compute_curves
 from ._docs import documented
 
 

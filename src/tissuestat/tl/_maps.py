@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from .._data.images import Image, Images, check_size
-from .._data.results import image_params, window_table
-from .._data.tables import categorical, frame, gather, pair_columns, warn_of_gaps
-from .._geometry.arrays import Floats, Ints
+from .._core.arrays import Floats, Ints
+from .._core.messages import check_sides, listing
+from .._core.tasks import Spread
 from .._geometry.raster import KernelMass, Pixels
-from .._messages import check_sides, listing
-from .._stats import surfaces
-from .._stats.smoothing import check_bandwidth
-from .._tasks import Spread
+from .._image import surfaces
+from .._image.smoothing import check_bandwidth
+from .._inputs.images import Image, Images, check_size
+from .._results.results import image_params, window_table
+from .._results.tables import categorical, frame, gather, pair_columns, warn_of_gaps
 
 
 @dataclass(frozen=True)

@@ -7,18 +7,18 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from .._data.images import Images, check_size, read_images
-from .._data.results import Destination, Result, image_params
-from .._data.sources import Data
-from .._data.tables import compute, curve_shapes, curve_table, frame, index_columns, warn_of_gaps
-from .._data.workers import Workers
-from .._geometry.arrays import Floats, Ints
-from .._messages import check_count, check_option, check_sides
-from .._stats.combine import CORR_METHODS, adjusted
-from .._stats.equality import QUADRAT_COLUMNS, equality_tests
-from .._stats.monte_carlo import ALTERNATIVES, QUANTILES
-from .._stats.nearest_tests import nearest_tests
-from .._tasks import Seed, Streams
+from .._core.arrays import Floats, Ints
+from .._core.messages import check_count, check_option, check_sides
+from .._core.tasks import Seed, Streams
+from .._core.workers import Workers
+from .._image.equality import QUADRAT_COLUMNS, equality_tests
+from .._image.nearest_tests import nearest_tests
+from .._inference.combine import CORR_METHODS, adjusted
+from .._inference.monte_carlo import ALTERNATIVES, QUANTILES
+from .._inputs.images import Images, check_size, read_images
+from .._inputs.sources import Data
+from .._results.results import Destination, Result, image_params
+from .._results.tables import compute, curve_shapes, curve_table, frame, index_columns, warn_of_gaps
 from ._docs import documented
 
 

@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from .._data.images import Image, read_images
-from .._data.results import Destination, Result, image_params
-from .._data.sources import Data
-from .._data.survey import WindowLike
-from .._data.tables import categorical, frame, gather, warn_of_gaps
-from .._data.workers import Workers
-from .._geometry.arrays import Ints
-from .._messages import check_count, check_option
-from .._stats.combine import CORR_METHODS, adjusted
-from .._stats.segregation import segregation_test
-from .._stats.smoothing import check_bandwidth
-from .._tasks import Seed, Spread, Streams
+from .._core.arrays import Ints
+from .._core.messages import check_count, check_option
+from .._core.tasks import Seed, Spread, Streams
+from .._core.workers import Workers
+from .._image.segregation import segregation_test
+from .._image.smoothing import check_bandwidth
+from .._inference.combine import CORR_METHODS, adjusted
+from .._inputs.images import Image, read_images
+from .._inputs.sources import Data
+from .._inputs.survey import WindowLike
+from .._results.results import Destination, Result, image_params
+from .._results.tables import categorical, frame, gather, warn_of_gaps
 from ._docs import documented
 
 

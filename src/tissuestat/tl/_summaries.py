@@ -6,15 +6,15 @@ from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
-from .._data.images import Images, read_images
-from .._data.results import Destination, Result, image_params, window_table
-from .._data.sources import Data
-from .._data.survey import WindowLike
-from .._data.tables import compute_curves
-from .._data.workers import Workers
-from .._geometry.arrays import Ints
-from .._messages import check_option
-from .._stats.summaries import NULLS, Summary, summary_curves
+from .._core.arrays import Ints
+from .._core.messages import check_option
+from .._core.workers import Workers
+from .._image.summaries import NULLS, Summary, summary_curves
+from .._inputs.images import Images, read_images
+from .._inputs.sources import Data
+from .._inputs.survey import WindowLike
+from .._results.results import Destination, Result, image_params, window_table
+from .._results.tables import compute_curves
 from ._docs import documented
 from ._estimators import Weighting, make_summary, summary_params
 

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from .._data.images import read_images
-from .._data.names import as_list
-from .._data.results import Destination, Result
-from .._data.sources import Data
-from .._data.survey import WindowLike
-from .._data.workers import Workers
-from .._stats import surfaces
+from .._core.workers import Workers
+from .._image import surfaces
+from .._inputs.images import read_images
+from .._inputs.names import as_list
+from .._inputs.sources import Data
+from .._inputs.survey import WindowLike
+from .._results.results import Destination, Result
 from ._docs import documented
 from ._maps import Maps
 

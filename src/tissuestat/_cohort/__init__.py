@@ -1,0 +1,1 @@
+"""Statistics between subjects: arrays in, arrays out."""

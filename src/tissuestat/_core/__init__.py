@@ -1,0 +1,1 @@
+"""Errors and checks, random streams, threads and Dask, progress, and shared docs."""

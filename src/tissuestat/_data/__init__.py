@@ -1,1 +1,0 @@
-"""From AnnData to patterns and subjects, results into and out of `uns`, and the running of tasks."""

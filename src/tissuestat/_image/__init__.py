@@ -1,0 +1,1 @@
+"""Statistics of one image: a pattern in, arrays out."""

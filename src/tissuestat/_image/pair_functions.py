@@ -1,0 +1,117 @@
+"""K, L and the pair correlation g, from sums over close pairs."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._core.arrays import Floats, Ints
+from .._core.jit import kernel
+from .._core.tasks import Spread, Streams, serially
+from .._geometry.pattern import Pattern
+from .._geometry.window import Window
+from .pair_scan import PairScan, Ruler, pair_scale
+from .spline import slope_matrix
+
+
+@dataclass(frozen=True)
+class PairFunction:
+    """One estimator on one grid of radii."""
+
+    name: str  # "K", "L" or "g"
+    radii: Floats
+    correction: str
+    bandwidth: float | None = None  # of the kernel estimator of g
+    slopes: Floats | None = None  # of the spline estimator of g
+
+    @classmethod
+    def spline(cls, radii: Floats, correction: str) -> "PairFunction":
+        if (radii > 0).sum() < 3:
+            raise ValueError("The spline estimator needs at least 3 positive radii. Add some, or use the kernel.")
+        return cls("g", radii, correction, slopes=slope_matrix(np.union1d(0, radii)))
+
+    @property
+    def edges(self) -> Floats:
+        if self.bandwidth is None:
+            return self.radii
+        return np.union1d(self.radii[self.radii > self.bandwidth] - self.bandwidth, self.radii + self.bandwidth)
+
+    @property
+    def n_powers(self) -> int:
+        return 1 if self.bandwidth is None else 3
+
+    def curves(self, sums: Floats, scale: Floats) -> Floats:
+        """Turn sums, shaped (..., power, pair, bin), into curves (..., pair, radius). `scale` is a column."""
+        r, h = self.radii, self.bandwidth
+        if h is not None:
+            low, high = np.searchsorted(self.edges, [r - h, r + h], "right")
+            total = _epanechnikov(sums.reshape(-1, *sums.shape[-3:]), r, h, low * (r > h), high)
+            return total.reshape(*sums.shape[:-3], -1, len(r)) * scale / (2 * np.pi * np.where(r > 0, r, np.nan))
+        k = scale * sums[..., 0, :, :].cumsum(axis=-1)
+        if self.slopes is None:
+            return k if self.name == "K" else np.sqrt(k / np.pi)
+        relative = np.insert(k[..., r > 0] / (np.pi * r[r > 0] ** 2), 0, 1, axis=-1)
+        return relative[..., -len(r) :] + r / 2 * (relative @ self.slopes[-len(r) :].T)
+
+    def meter(self, window: Window, xy: Floats, kinds: Ints | None) -> "PairMeter":
+        """Prepare for a window. With `kinds`, a pattern's `values` are those types' intensities."""
+        return PairMeter(self, Ruler.of(window, xy, self.edges, self.correction), kinds)
+
+
+@kernel
+def _epanechnikov(sums: Floats, radii: Floats, h: float, low: Ints, high: Ints) -> Floats:
+    """Sum the kernel over the bins [low, high) of each radius. It is a quadratic in d, so three moments suffice."""
+    result = np.empty((sums.shape[0], sums.shape[2], len(radii)))
+    for lead in range(sums.shape[0]):
+        for pair in range(sums.shape[2]):
+            for k, r in enumerate(radii):
+                count = first = second = 0.0
+                for b in range(np.uint64(low[k]), np.uint64(high[k])):
+                    count += sums[lead, 0, pair, b]
+                    first += sums[lead, 1, pair, b]
+                    second += sums[lead, 2, pair, b]
+                result[lead, pair, k] = 0.75 / h * max(count - (r * r * count - 2 * r * first + second) / h**2, 0.0)
+    return result
+
+
+@dataclass(frozen=True)
+class PairMeter:
+    """Computes a `PairFunction` for patterns in one window. Curves are shaped (pair, radius)."""
+
+    function: PairFunction
+    ruler: Ruler
+    kinds: Ints | None
+
+    def each(self, patterns: Iterable[Pattern], pairs: Ints, spread: Spread = serially) -> Iterator[Floats]:
+        """Compute the curves of each pattern."""
+        for pattern in patterns:
+            scale, masses = pair_scale(pattern, pairs), None
+            if self.kinds is not None:
+                pattern, masses = _point_for_each_type(pattern, self.kinds)
+                unknown = np.isin(pairs, pattern.classes[np.isnan(masses[0])]).any(axis=1, keepdims=True)
+                scale = np.where(np.isnan(scale) | unknown, np.nan, 1 / self.ruler.area)
+                masses = np.nan_to_num(masses[0]), masses[1]
+            sums = PairScan(pattern, pairs, self.ruler, self.function.n_powers, masses).observed(spread)
+            yield self.function.curves(sums, scale)
+
+    def against_labels(self, pattern: Pattern, pairs: Ints, spread: Spread) -> tuple[Floats, Floats]:
+        """Return the curves and their mean over all labellings, which is the curve of all cells."""
+        (curves,) = self.each([pattern], np.vstack([pairs, [pattern.any, pattern.any]]), spread)
+        return curves[:-1], curves[-1]
+
+    def poisson(self, pattern: Pattern, pairs: Ints) -> Floats:
+        """Return the curve of a Poisson process."""
+        r = self.function.radii
+        return {"K": np.pi * r**2, "L": r, "g": np.ones(len(r))}[self.function.name]
+
+    def shuffled(self, pattern: Pattern, pairs: Ints, n_draws: int, streams: Streams, spread: Spread) -> Floats:
+        """Compute the homogeneous curves under shuffled labels, finding the pairs once for many draws."""
+        scan, scale = PairScan(pattern, pairs, self.ruler, self.function.n_powers), pair_scale(pattern, pairs)
+        return np.concatenate(scan.shuffled(n_draws, lambda sums: self.function.curves(sums, scale), streams, spread))
+
+
+def _point_for_each_type(pattern: Pattern, kinds: Ints) -> tuple[Pattern, tuple[Floats, Ints]]:
+    """Repeat each cell for each of its types, since it has another intensity in each."""
+    cells, column = np.nonzero(pattern.membership[kinds].T[pattern.classes])
+    points = replace(pattern.subset(cells), classes=kinds[column], membership=np.eye(len(pattern.types), dtype=bool))
+    return points, (1 / pattern.values[cells, column], cells.copy())

@@ -1,0 +1,148 @@
+"""From a pattern to sums over the pairs of each two types, as observed and under shuffled labels."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._core.arrays import Flags, Floats, Ints
+from .._core.draws import shuffled_classes
+from .._core.tasks import Spread, Streams, batches
+from .._geometry.bins import Bins, distance_slack, make_bins
+from .._geometry.grid import Tile, cut_into_tiles, row_height, sort_into_rows
+from .._geometry.pair_sums import WeightSums, class_sums, class_sums_and_moments, sums_by_type
+from .._geometry.pattern import Pattern
+from .._geometry.relabelled import relabelled_sums
+from .._geometry.weights import ISOTROPIC, Weights, edge_weights
+from .._geometry.window import Window
+
+_MOST_CLASSES = 256
+
+
+class _Pass(NamedTuple):
+    """Some pairs of types, with the fewest classes that tell their cells apart."""
+
+    rows: Ints  # which of the requested pairs
+    recode: Ints  # from the pattern's classes to these
+    membership: Flags  # types involved × classes
+    pairs: Ints  # in rows of `membership`
+
+    @property
+    def n_classes(self) -> int:
+        return self.membership.shape[1]
+
+    def by_pair(self, sums: Floats, one_way: bool) -> Floats:
+        """Turn (..., class, class, bin) into (..., pair, bin)."""
+        by_type = sums_by_type(sums.reshape(-1, *sums.shape[-3:]), self.membership, self.pairs, one_way)
+        return by_type.reshape(*sums.shape[:-3], *by_type.shape[1:])
+
+
+def _passes(membership: Flags, pairs: Ints, rows: Ints | None = None) -> Iterator[_Pass]:
+    """Plan one pass, or several if the classes are so many that their histogram would not fit."""
+    rows = np.arange(len(pairs)) if rows is None else rows
+    types, local = np.unique(pairs[rows], return_inverse=True)
+    involved = membership[types]
+    packed = np.ascontiguousarray(np.packbits(involved, axis=0).T)
+    # Sorted, so class 0 belongs to the fewest types: it is the background, if there is any.
+    _, first, recode = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_index=True, return_inverse=True)
+    if len(first) <= _MOST_CLASSES:
+        yield _Pass(rows, recode.astype(np.uint8), np.ascontiguousarray(involved[:, first]), local.reshape(-1, 2))
+        return
+    side = max((0, 1), key=lambda column: len(np.unique(pairs[rows, column])))
+    for half in np.array_split(np.unique(pairs[rows, side]), 2):
+        yield from _passes(membership, pairs, rows[np.isin(pairs[rows, side], half)])
+
+
+@dataclass(frozen=True)
+class Ruler:
+    """The distance bins and edge weights of one window."""
+
+    bins: Bins
+    weights: Weights
+    area: float
+
+    @classmethod
+    def of(cls, window: Window, xy: Floats, edges: Floats, correction: str) -> "Ruler":
+        bins = make_bins(edges, distance_slack(xy))
+        return cls(bins, edge_weights(window, correction, bins.reach), window.area)
+
+    def tiles(self, xy: Floats) -> tuple[list[Tile], Ints]:
+        """Sort the cells into tiles; also return which cell each place holds."""
+        grid, order = sort_into_rows(xy, row_height(self.bins.reach, len(xy) / self.area))
+        return cut_into_tiles(grid, self.bins.reach), order
+
+
+class PairScan:
+    """Sums of w·dᵖ in each distance bin, shaped (power, pair, bin). `masses` are as for `class_sums`."""
+
+    def __init__(
+        self, pattern: Pattern, pairs: Ints, ruler: Ruler, n_powers: int = 1, masses: tuple[Floats, Ints] | None = None
+    ) -> None:
+        self.ruler, self.shape = ruler, (n_powers, len(pairs), len(ruler.bins.edges) - 1)
+        self.tiles, order = ruler.tiles(pattern.xy)
+        self.classes = pattern.classes[order]
+        self.masses = [column[order] for column in masses or ()]
+        self.passes = list(_passes(pattern.membership, pairs))
+
+    def observed(self, spread: Spread, share: float = 1) -> Floats:
+        return self._scan(spread, share, with_moments=False)[0]
+
+    def observed_and_moments(self, spread: Spread, share: float = 1) -> tuple[Floats, WeightSums]:
+        """Also return the sums over all cells that the permutation variance needs."""
+        sums, moments = self._scan(spread, share, with_moments=True)
+        return sums, WeightSums(*moments)
+
+    def _scan(self, spread: Spread, share: float, with_moments: bool) -> tuple[Floats, Floats]:
+        sums, moments = np.zeros(self.shape), np.zeros((len(WeightSums._fields), self.shape[2]))
+        for index, plan in enumerate(self.passes):
+            classes = plan.recode[self.classes]
+            scan = partial(_scan_tile, self.ruler, plan, self.shape[0], with_moments and index == 0)
+            items = [(tile, classes[tile.span], *(own[tile.span] for own in self.masses)) for tile in self.tiles]
+            for part, extra in spread(scan, items, share=share / (len(self.passes) - index), portable=True):
+                sums[:, plan.rows if len(self.passes) > 1 else slice(None)] += part
+                moments += extra
+        return sums, moments
+
+    def shuffled(self, n_draws: int, reduce: Callable[[Floats], Any], streams: Streams, spread: Spread) -> list[Any]:
+        """Shuffle the labels in batches, and `reduce` each batch's sums, shaped (draw, power, pair, bin)."""
+
+        def run(draws: range) -> Any:
+            sums = np.zeros((len(draws), *self.shape))
+            for plan in self.passes:
+                rng = streams.generator("labels", draws.start)
+                labellings = shuffled_classes(plan.recode[self.classes], 0, len(draws), rng)
+                roles = np.logical_or.reduce(plan.membership[plan.pairs.T], axis=1)
+                step = max(1, (1 << 19) // (plan.n_classes**2 * self.shape[0] * self.shape[2]))
+                for tile in self.tiles:
+                    for first in range(0, len(draws), step):
+                        some = np.ascontiguousarray(labellings[first : first + step, tile.span])
+                        part = relabelled_sums(tile, self.ruler.bins, self.ruler.weights, some, roles, self.shape[0])
+                        sums[first : first + step, :, plan.rows] += plan.by_pair(part, False)
+            return reduce(sums)
+
+        # Large batches find the pairs less often; the limits keep memory bounded and the threads busy.
+        size = min(
+            (1 << 24) // len(self.classes), (1 << 22) // int(np.prod(self.shape)), max(-(-n_draws // 8), 64), 512
+        )
+        return spread(run, batches(n_draws, max(size, 8)))
+
+
+def _scan_tile(
+    ruler: Ruler, plan: _Pass, n_powers: int, with_moments: bool, item: tuple[Any, ...]
+) -> tuple[Floats, Floats | float]:
+    tile, classes, *masses = item
+    one_way = ruler.weights.mode != ISOTROPIC
+    if with_moments:
+        sums, moments = class_sums_and_moments(tile, ruler.bins, ruler.weights, classes, plan.n_classes)
+        return plan.by_pair(sums, one_way), moments
+    sums = class_sums(tile, ruler.bins, ruler.weights, classes, plan.n_classes, n_powers, *masses)
+    return plan.by_pair(sums, one_way), 0.0
+
+
+def pair_scale(pattern: Pattern, pairs: Ints) -> Floats:
+    """Return area / number of ordered pairs of distinct cells, as a column; NaN where there is no pair."""
+    n_source, n_target, n_both = pattern.pair_sizes(pairs)
+    n_pairs = n_source * n_target.astype(float) - n_both
+    return (pattern.window.area / np.where(n_pairs > 0, n_pairs, np.nan))[:, None]

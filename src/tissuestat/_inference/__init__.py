@@ -1,0 +1,1 @@
+"""P-values from draws, global envelopes, and the adjusting and combining of p-values."""

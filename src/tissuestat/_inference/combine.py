@@ -1,0 +1,35 @@
+"""Many p-values: adjusted for their number, or combined into one."""
+
+import numpy as np
+
+from .._core.arrays import Floats
+
+CORR_METHODS = ("fdr_bh", "fdr_by", "bonferroni", "holm", "sidak", "holm-sidak", "simes-hochberg", "hommel")
+
+
+def adjusted(pvalues: Floats, method: str) -> Floats:
+    """Adjust a family of p-values. NaN is no test, so it does not count."""
+    from statsmodels.stats.multitest import multipletests
+
+    result, tested = np.full(np.shape(pvalues), np.nan), ~np.isnan(pvalues)
+    if tested.any():
+        with np.errstate(divide="ignore"):
+            result[tested] = multipletests(pvalues[tested], method=method)[1]
+    return result
+
+
+def cauchy_terms(pvalues: Floats) -> Floats:
+    """Return tan(π(½ − p)), in a form that is accurate near 0 and finite at 1."""
+    return 1 / np.tan(np.pi * np.clip(pvalues, 1e-300, 1 - 1e-8))
+
+
+def cauchy_combination(pvalues: Floats) -> Floats:
+    """Combine p-values along axis 0 with equal weights, leaving out NaN. They may be dependent."""
+    with np.errstate(invalid="ignore"):
+        mean = np.nansum(cauchy_terms(pvalues), axis=0) / (~np.isnan(pvalues)).sum(axis=0)
+    return np.arctan2(1, mean) / np.pi
+
+
+def truncated(pvalues: Floats) -> Floats:
+    """Round p-values above ½ down to a tenth, so that one near 1 cannot cancel the others."""
+    return np.where(pvalues > 0.5, np.minimum(np.floor(10 * pvalues), 9) / 10, pvalues)

@@ -1,0 +1,73 @@
+"""The global envelope test by extreme rank length, on any set of curves."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core.arrays import Floats, Ints
+from .._core.jit import kernel
+from .monte_carlo import TIE
+
+
+class Envelope(NamedTuple):
+    """A test and its band. The band is NaN at radii that were dropped."""
+
+    pvalue: float
+    rank: float  # the observed curve's most extreme pointwise rank
+    lower: Floats
+    upper: Floats
+
+
+def check_draws(n_perms: int, alpha: float) -> None:
+    """Refuse a number of draws with which no p-value could reach `alpha`."""
+    least = int(np.ceil(1 / alpha - 1e-9)) - 1
+    if n_perms < least:
+        raise ValueError(
+            f"A test at alpha={alpha:g} needs `n_perms` of at least {least:,}, not {n_perms}. Raise either."
+        )
+
+
+def global_envelope(curves: Floats, alpha: float, alternative: str = "two-sided") -> Envelope:
+    """Test column 0 of `curves`, shaped (radius, curve), against the other columns."""
+    lower, upper = np.full((2, len(curves)), np.nan)
+    defined, n_curves = np.isfinite(curves).all(axis=1), curves.shape[1]
+    if not defined.any():
+        return Envelope(np.nan, np.nan, lower, upper)
+    curves = np.ascontiguousarray(curves if defined.all() else curves[defined])
+    ranks = _doubled_ranks(curves, np.argsort(curves, axis=1), alternative != "greater", alternative != "less")
+    extremes = ranks.min(axis=0)
+
+    def as_extreme(rank: int) -> tuple[Ints, Ints]:
+        """For the curves whose most extreme rank is this, count the curves at least as extreme as each."""
+        tied = np.flatnonzero(extremes == rank)
+        # Big-endian bytes compare as the numbers do.
+        keys = np.ascontiguousarray(np.sort(ranks[:, tied].T, axis=1), ">u4").view(f"V{4 * len(ranks)}").ravel()
+        return tied, (extremes < rank).sum() + np.searchsorted(np.sort(keys), keys, "right")
+
+    n_outside = int(alpha * n_curves + 1e-9)
+    critical = np.partition(extremes, n_outside)[n_outside]
+    central, (tied, counts) = extremes > critical, as_extreme(critical)
+    central[tied] = counts > n_outside
+    inner = curves.compress(central, axis=1)
+    lower[defined] = -np.inf if alternative == "greater" else inner.min(axis=1)
+    upper[defined] = np.inf if alternative == "less" else inner.max(axis=1)
+    return Envelope(as_extreme(extremes[0])[1][0] / n_curves, extremes[0] / 2, lower, upper)
+
+
+@kernel
+def _doubled_ranks(curves: Floats, order: Ints, from_below: bool, from_above: bool) -> Ints:
+    """Rank each row, averaging ties within rounding. Doubling makes the ranks whole numbers."""
+    ranks, n = np.empty(curves.shape, np.int32), curves.shape[1]
+    for row in range(len(curves)):
+        slack = TIE * max(abs(curves[row, order[row, 0]]), abs(curves[row, order[row, n - 1]]))
+        first = 0
+        while first < n:
+            stop = first + 1
+            while stop < n and curves[row, order[row, stop]] - curves[row, order[row, first]] <= slack:
+                stop += 1
+            below = first + stop + 1
+            rank = min(below if from_below else 2 * n + 2, 2 * n + 2 - below if from_above else 2 * n + 2)
+            for k in range(first, stop):
+                ranks[row, order[row, k]] = rank
+            first = stop
+    return ranks

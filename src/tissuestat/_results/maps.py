@@ -1,0 +1,23 @@
+"""Where the pixels of a stored map lie."""
+
+from typing import Any
+
+import shapely
+
+from .._core.arrays import Floats
+from .._geometry.raster import pixel_centres
+from .._geometry.window import Window
+from .results import Result
+
+MAP_TOOLS = ("intensity", "type_probability", "relative_risk", "smooth_marks")
+
+
+def axes_of(row: Any, shape: tuple[int, ...]) -> tuple[Floats, Floats]:
+    """Return the x and the y of the pixels' centres, from a map's row of `table`."""
+    return pixel_centres(row["x_min"], row["x_max"], shape[1]), pixel_centres(row["y_min"], row["y_max"], shape[0])
+
+
+def outline_of(result: Result, library: str) -> list[Floats]:
+    """Return the rings of an image's stored window."""
+    windows = result["windows"]
+    return Window(shapely.from_wkt(windows["wkt"][windows["library"] == library].iloc[0])).rings

@@ -1,0 +1,169 @@
+"""Results into and out of `uns`, in forms that h5ad and zarr keep value for value."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import anndata as ad
+import numpy as np
+import pandas as pd
+
+from .._core.arrays import Ints
+from .._core.messages import unknown, warn
+from .._inputs.images import Images
+from .._inputs.sources import Data, single_table
+from .._inputs.subjects import obs_of
+from .._version import __version__
+from .tables import categorical
+
+Result: TypeAlias = dict[str, Any]
+FORMAT_VERSION = 1
+LIBRARIES_KEY = "tissuestat_libraries"
+
+_COHORT_TOOLS = ("aggregate", "fanova", "association", "mixed_model")
+# The ending of each default key, with the call that stores it.
+_CALLS = {
+    tool: f"{tool}({{}})"
+    for tool in (
+        *("kamp", "k_function", "l_function", "pair_correlation", "envelope_test", "nhood_enrichment"),
+        *("nn_clustering", "nn_dependence", "distribution_equality", "count_model", *_COHORT_TOOLS),
+        *("intensity", "type_probability", "relative_risk", "smooth_marks", "segregation"),
+    )
+} | {
+    ending: f"distance_function({{}}, mode={mode!r})"
+    for ending, mode in (("nearest_neighbor", "G"), ("empty_space", "F"), ("j_function", "J"))
+}
+
+
+def safe_key(key: str) -> str:
+    """Replace the characters that h5ad or zarr would read as something else."""
+    return re.sub(r"[^A-Za-z0-9_.-]", "_", key)
+
+
+@dataclass(frozen=True)
+class Destination:
+    """Where a result will go. It is checked before anything is computed."""
+
+    table: ad.AnnData | None  # None: return the result
+    key: str
+
+    @classmethod
+    def of(
+        cls, adata: Data, table_key: str | None, stem: Any, ending: str, key_added: str | None, copy: bool
+    ) -> "Destination":
+        """`stem` is the `cluster_key` or the key of the result that a cohort tool reads, if there is one."""
+        table = single_table(adata, table_key)
+        if key_added is not None and not (isinstance(key_added, str) and re.fullmatch(r"(?!\.+$)[^/\\\0]+", key_added)):
+            raise ValueError(
+                f"`key_added` must be a name without slashes, which h5ad and zarr can store, not {key_added!r}."
+            )
+        if not copy and (table is None or (table.isbacked and table.is_view)):
+            raise ValueError("A collection or a view of a backed AnnData cannot store a result. Pass `copy=True`.")
+        default = ending if stem is None else f"{stem if isinstance(stem, str) else 'markers'}_{ending}"
+        return cls(None if copy else table, key_added or safe_key(default))
+
+    @classmethod
+    def for_cohort(
+        cls, adata: Data, table_key: str | None, key: Any, tool: str, key_added: str | None, copy: bool
+    ) -> "Destination":
+        """Name a cohort tool's result after the stored one that it reads, if it reads one."""
+        obs_of(adata, table_key)
+        return cls.of(adata, table_key, key if isinstance(key, str) else None, tool, key_added, copy)
+
+    def deliver(self, tool: str, params: Mapping[str, Any], **contents: Any) -> Result | None:
+        """Store the result in one assignment, or return it."""
+        stamp = {"tool": tool, "version": __version__, "format_version": FORMAT_VERSION}
+        kept = {name: _storable(value) for name, value in {**stamp, **params}.items() if value is not None}
+        result = {"params": kept, **contents}
+        if self.table is None:
+            return result
+        self.table.uns[self.key] = result
+        return None
+
+
+def _storable(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        array = np.array(value)
+        return np.array(value, object) if array.dtype.kind == "U" else array
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def image_params(images: Images, pairs: Ints | None = None) -> dict[str, Any]:
+    """Record the arguments that all image tools share."""
+    request = images.request
+    params: dict[str, Any] = {
+        "cluster_key": request.cluster_key or None,
+        "library_key": request.library_key,
+        "spatial_key": request.spatial_key,
+        "window": images.rule.kind,
+        "n_cells": sum(images.sizes),
+    }
+    if pairs is not None:
+        params["pairs"] = [[images.types[kind] for kind in pair] for pair in pairs]
+    return params
+
+
+def window_table(images: Images, always: bool = False) -> dict[str, pd.DataFrame]:
+    """Record the windows as WKT, unless the cells and `params` already determine them."""
+    if images.rule.kind != "polygon" and not always:
+        return {}
+    texts = {id(window): window.shape.wkt for window in {id(window): window for window in images.windows}.values()}
+    shapes = pd.Categorical([texts[id(window)] for window in images.windows])
+    return {
+        "windows": pd.DataFrame({"library": categorical(np.arange(len(images.names)), images.names), "wkt": shapes})
+    }
+
+
+def _is_result(value: Any) -> bool:
+    return (
+        isinstance(value, Mapping) and isinstance(value.get("params"), Mapping) and "format_version" in value["params"]
+    )
+
+
+def fetch(adata: Data, key: str | Result, table_key: str | None = None, tools: Sequence[str] = ()) -> Result:
+    """Find a stored result, or accept one that `copy=True` returned. It must come from one of `tools`, if given."""
+    result = key if isinstance(key, Mapping) else _stored(adata, key, table_key, tools)
+    if not _is_result(result):
+        what = f"`uns[{key!r}]`" if isinstance(key, str) else "`key`"
+        raise ValueError(f"{what} is not a tissuestat result. Pass the key under which a `ts.tl` tool stored one.")
+    params = result["params"]
+    if params["format_version"] > FORMAT_VERSION:
+        raise ValueError(
+            f"This result was stored by tissuestat {params['version']} in a newer format. Upgrade tissuestat."
+        )
+    if tools and params["tool"] not in tools:
+        raise ValueError(f"This is a result of `ts.tl.{params['tool']}`; one of `ts.tl.{tools[0]}` is needed here.")
+    return dict(result)
+
+
+def _stored(adata: Data, key: Any, table_key: str | None, tools: Sequence[str]) -> Any:
+    table = single_table(adata, table_key)
+    if table is None or not isinstance(key, str):
+        raise TypeError(
+            "Pass an AnnData and the key of a result in its `uns`, or, as `key`, what `copy=True` returned."
+        )
+    if key not in table.uns:
+        stored = [name for name, value in table.uns.items() if _is_result(value)]
+        raise unknown("result", key, stored, f"Run `ts.tl.{_call_for(key, table, tools)}` first.")
+    result = table.uns[key]
+    if _is_result(result) and (then := result["params"]["n_cells"]) != (now := cells_behind(table)):
+        warn(
+            f"{key!r} was computed on {then:,} cells, but `adata` now has {now:,}. "
+            f"It still describes the earlier cells; run `ts.tl.{result['params']['tool']}` again to update it."
+        )
+    return result
+
+
+def _call_for(key: str, table: ad.AnnData, tools: Sequence[str]) -> str:
+    for ending, call in _CALLS.items():
+        if key.endswith(f"_{ending}"):
+            stem = key.removesuffix(f"_{ending}")
+            stem = next((column for column in table.obs if safe_key(str(column)) == stem), stem)
+            return call.format(f"adata, {stem!r}, ...")
+    return f"{tools[0] if tools else '<tool>'}(adata, ..., key_added={key!r})"
+
+
+def cells_behind(table: ad.AnnData) -> int:
+    """Count the cells that an AnnData holds or, if it has one row an image, stands for."""
+    return int(table.obs["n_cells"].sum()) if LIBRARIES_KEY in table.uns and "n_cells" in table.obs else table.n_obs

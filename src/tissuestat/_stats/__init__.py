@@ -1,1 +1,0 @@
-"""Estimators, moments and tests: arrays in, arrays out."""

@@ -1,0 +1,90 @@
+import multiprocessing
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import plain
+import pytest
+
+import tissuestat as ts
+from tissuestat._core import progress, workers
+
+SCRIPT = """
+import tissuestat as ts
+adata = ts.datasets.simulate_tissue(rng=0)
+print(ts.__file__, ts.tl.kamp(adata, "cell_type", copy=True)["table"]["z"].sum())
+"""
+
+
+def kamp(adata, **options):
+    return ts.tl.kamp(adata, "cell_type", copy=True, rng=0, **options)
+
+
+def test_tiles_give_the_same_sums_on_any_number_of_threads():
+    adata = plain.labelled(n=30_000)
+    results = [kamp(adata, radii=[1, 2], n_perms=150, n_jobs=n_jobs) for n_jobs in (1, 4)]
+    plain.assert_same(*results)
+
+
+def test_calls_from_several_threads():
+    adata = plain.labelled(plain.HOLED, 5000)
+    with ThreadPoolExecutor(4) as pool:
+        results = list(pool.map(lambda _: kamp(adata, window=plain.HOLED), range(8)))
+    for result in results:
+        plain.assert_same(results[0], result)
+
+
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_calls_in_a_forked_pool_after_a_call_in_the_parent():
+    adata = plain.labelled(n=5000)
+    truth, context = kamp(adata), multiprocessing.get_context("fork")
+    with context.Pool(2) as pool:
+        for job in [pool.apply_async(ts.tl.kamp, (adata, "cell_type"), {"copy": True, "rng": 0}) for _ in range(2)]:
+            plain.assert_same(truth, job.get(60))
+
+
+def test_a_script_without_a_main_guard_on_an_install_with_no_cache(tmp_path):
+    # A file in the place of each cache folder stops root from writing there too.
+    package = tmp_path / "site" / "tissuestat"
+    shutil.copytree(Path(ts.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
+    for folder in [package, *(path for path in package.rglob("*") if path.is_dir())]:
+        (folder / "__pycache__").touch()
+    (tmp_path / "script.py").write_text(SCRIPT)
+    blocked = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(tmp_path / "script.py" / "cache"))
+    environment = os.environ | blocked | {"PYTHONPATH": str(package.parent)}
+    done = subprocess.run(
+        [sys.executable, tmp_path / "script.py"], env=environment, capture_output=True, text=True, check=True
+    )
+    where, total = done.stdout.split()
+    assert Path(where).parent == package
+    assert float(total) == pytest.approx(kamp(ts.datasets.simulate_tissue(rng=0))["table"]["z"].sum())
+
+
+def test_an_interrupt_stops_the_threads_and_stores_nothing():
+    adata, before = plain.labelled(n=20_000), threading.active_count()
+    timer = threading.Timer(0.5, signal.raise_signal, [signal.SIGINT])
+    timer.start()
+    with pytest.raises(KeyboardInterrupt):
+        ts.tl.nn_clustering(adata, "cell_type", n_perms=10_000_000)
+    timer.join()
+    assert not adata.uns
+    assert threading.active_count() <= before
+
+
+@pytest.mark.parametrize(("seconds", "visible", "shown"), [(0, True, False), (0.7, True, True), (0.7, False, False)])
+def test_the_bar_appears_only_for_long_work(capsys, monkeypatch, seconds, visible, shown):
+    monkeypatch.setattr(progress, "_DELAY", 0.1 if seconds else 60)
+    workers.Workers(show_progress_bar=visible).map(lambda item, _: time.sleep(item), [seconds], "waiting")
+    assert ("waiting" in capsys.readouterr().err) == shown
+
+
+def test_importing_loads_no_plotting_or_modelling_library():
+    heavy = {"matplotlib", "scanpy", "statsmodels", "squidpy", "distributed"}
+    code = f"import sys, tissuestat; print(*sorted({heavy!r} & set(sys.modules)))"
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.strip() == ""
