@@ -1,1 +1,48 @@
 """Errors and checks, random streams, threads and Dask, progress, and shared docs."""
+
+from .arrays import Flags, Floats, Ints
+from .docstrings import COHORT_ARGUMENTS, documenter
+from .draws import shuffled_classes
+from .jit import kernel, lowest_bit
+from .messages import (
+    TissuestatWarning,
+    UnknownNameError,
+    check_count,
+    check_number,
+    check_option,
+    check_sides,
+    import_extra,
+    listing,
+    unknown,
+    warn,
+)
+from .tasks import Seed, Spread, Streams, batches, serial_blas, serially
+from .workers import Workers
+
+__all__ = [
+    "COHORT_ARGUMENTS",
+    "Flags",
+    "Floats",
+    "Ints",
+    "Seed",
+    "Spread",
+    "Streams",
+    "TissuestatWarning",
+    "UnknownNameError",
+    "Workers",
+    "batches",
+    "check_count",
+    "check_number",
+    "check_option",
+    "check_sides",
+    "documenter",
+    "import_extra",
+    "kernel",
+    "listing",
+    "lowest_bit",
+    "serial_blas",
+    "serially",
+    "shuffled_classes",
+    "unknown",
+    "warn",
+]

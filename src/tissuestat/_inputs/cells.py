@@ -49,11 +49,7 @@ class Cells:
 
 def read_libraries(source: Source, library_key: str | None, n_cells: int) -> Coded:
     """Tell which image each cell belongs to."""
-    if library_key is None:
-        return Coded(np.zeros(n_cells, np.int8), [source.name])
-    libraries = encode(source.read("obs", library_key, "library_key"))
-    refuse_cells(source, libraries.codes < 0, f"have no image id in {library_key!r}", "Fill it in or drop these cells.")
-    return libraries
+    return source.libraries(library_key)
 
 
 def rows_by_library(libraries: Coded) -> dict[str, Ints]:
@@ -82,17 +78,10 @@ def read_cells_by_image(source: Source, request: Request) -> dict[str, Cells]:
         remedy = "Build it first, as with `squidpy.gr.spatial_neighbors_knn(adata, library_key=...)`."
         graph = sparse.csr_matrix(source.read("obsp", request.graph_key, "graph", remedy))
     cells = Cells(xy, labels, np.column_stack(columns) if columns else np.empty((len(xy), 0)), graph)
-    libraries = read_libraries(source, request.library_key, len(xy))
+    libraries = source.libraries(request.library_key)
     if request.library_key is None and len(xy):
         return {source.name: cells}
     return {name: cells.take(rows) for name, rows in rows_by_library(libraries).items()}
-
-
-def refuse_cells(source: Source, bad: Flags, problem: str, remedy: str) -> None:
-    """Raise if any cell is `bad`, with their number and an example."""
-    if bad.any():
-        example = source.cell_name(int(bad.argmax()))
-        raise ValueError(f"{bad.sum():,} cell(s) of {source.label} {problem}, such as cell {example!r}. {remedy}")
 
 
 def _coordinates(source: Source, key: str) -> Floats:
@@ -106,9 +95,8 @@ def _coordinates(source: Source, key: str) -> Floats:
         raise ValueError(f"{where} of {source.label} has shape {xy.shape}; it needs a column for x and one for y.")
     if not np.isfinite(xy).all():
         remedy = f"Drop them: `adata[np.isfinite(adata.obsm[{key!r}]).all(axis=1)]`."
-        refuse_cells(source, ~np.isfinite(xy).all(axis=1), f"have NaN or infinite coordinates in {where}", remedy)
-    refuse_cells(
-        source,
+        source.refuse_cells(~np.isfinite(xy).all(axis=1), f"have NaN or infinite coordinates in {where}", remedy)
+    source.refuse_cells(
         (xy[:, 2:] != xy[:1, 2:]).any(axis=1),
         f"differ from the first cell in a third coordinate of {where}",
         "The statistics are two-dimensional: keep the first two columns, or make each section an image.",

@@ -174,7 +174,7 @@ def read_cohort(
         "value": value,
         "min_cells": int(min_cells),
         "pairs": [[types[kind] for kind in pair] for pair in every[rows]],
-        "n_cells": cells_behind(source.adata),
+        "n_cells": cells_behind(source),
     }
     subjects = Subjects(source, names, library_key, subject_key)
     return Cohort(subjects, types, every[rows], radii, values[rows], n_cells[rows], area[rows], params)

@@ -1,6 +1,6 @@
 """The images of a call: checked once, then loaded one at a time by whoever computes on them."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -18,7 +18,7 @@ from .._geometry.pattern import ANY, Pattern
 from .._geometry.window import Window
 from .cells import Cells, Request, read_cells_by_image
 from .names import Coded, as_list, find_names, find_pairs, merge_names
-from .sources import Data, OnDisk, Source, find_sources
+from .sources import Data, OnDisk, Source, find_sources, refuse_namesakes
 from .survey import Sighting, WindowLike, WindowRule, survey
 
 _IMAGES_A_READ = 8
@@ -220,19 +220,6 @@ def read_images(
 def order_libraries(orders: list[list[str]], library_key: str | None) -> list[str]:
     """Order the images of several sources."""
     return natsorted(name for names in orders for name in names) if library_key is None else merge_names(orders)
-
-
-def refuse_namesakes(sources: list[Source], library_key: str | None) -> None:
-    """Refuse a file given twice, and files whose images would get the same name."""
-    paths = Counter(source.path.resolve() for source in sources if isinstance(source, OnDisk))
-    if repeated := [path for path, count in paths.items() if count > 1]:
-        raise ValueError(f"The collection lists {listing(repeated)} more than once. Remove the repeats.")
-    names = Counter(source.name for source in sources)
-    if library_key is None and (repeated_names := [name for name, count in names.items() if count > 1]):
-        raise ValueError(
-            f"Several files are named {listing(repeated_names)}. Pass a mapping from image name to path, "
-            "or name the column of image ids as `library_key`."
-        )
 
 
 def _warn_of_overlays(sightings: dict[str, list[Sighting]]) -> None:

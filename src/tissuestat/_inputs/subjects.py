@@ -11,18 +11,8 @@ from .._core.arrays import Flags, Floats, Ints
 from .._core.messages import listing, warn
 from .cells import read_libraries
 from .names import Coded, as_list, encode, name_of
-from .sources import Data, InMemory, single_table
-
-
-def obs_of(adata: Data, table_key: str | None) -> InMemory:
-    """Return the one AnnData whose `obs` describes the images."""
-    table = single_table(adata, table_key)
-    if table is None:
-        raise TypeError(
-            "`adata` must be one AnnData whose `obs` describes the images. "
-            "`ts.get.libraries(collection, ...)` makes one from a collection."
-        )
-    return InMemory(table, "all", "adata")
+from .sources import InMemory
+from .sources import obs_of as obs_of
 
 
 def one_per_unit(column: Any, units: Ints, names: Sequence[str], key: str, unit: str) -> pd.Series:

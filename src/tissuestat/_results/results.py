@@ -5,15 +5,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
-import anndata as ad
 import numpy as np
 import pandas as pd
 
 from .._core.arrays import Ints
 from .._core.messages import unknown, warn
 from .._inputs.images import Images
-from .._inputs.sources import Data, single_table
-from .._inputs.subjects import obs_of
+from .._inputs.sources import Data, InMemory, obs_of, single_source
 from .._version import __version__
 from .tables import categorical
 
@@ -21,19 +19,16 @@ Result: TypeAlias = dict[str, Any]
 FORMAT_VERSION = 1
 LIBRARIES_KEY = "tissuestat_libraries"
 
-_COHORT_TOOLS = ("aggregate", "fanova", "association", "mixed_model")
-# The ending of each default key, with the call that stores it.
-_CALLS = {
-    tool: f"{tool}({{}})"
-    for tool in (
-        *("kamp", "k_function", "l_function", "pair_correlation", "envelope_test", "nhood_enrichment"),
-        *("nn_clustering", "nn_dependence", "distribution_equality", "count_model", *_COHORT_TOOLS),
-        *("intensity", "type_probability", "relative_risk", "smooth_marks", "segregation"),
-    )
-} | {
-    ending: f"distance_function({{}}, mode={mode!r})"
-    for ending, mode in (("nearest_neighbor", "G"), ("empty_space", "F"), ("j_function", "J"))
-}
+# The ending of each default key, with the call that stores it. The tools enter themselves.
+_calls: dict[str, str] = {}
+
+
+def announce(tool: str, ending: str | None = None, arguments: str = "") -> None:
+    """Record that a tool, given these further `arguments`, stores under a key with this ending.
+
+    The error for a missing result can then name the call.
+    """
+    _calls[ending or tool] = f"{tool}(adata, {{!r}}, ...{arguments})"
 
 
 def safe_key(key: str) -> str:
@@ -45,7 +40,7 @@ def safe_key(key: str) -> str:
 class Destination:
     """Where a result will go. It is checked before anything is computed."""
 
-    table: ad.AnnData | None  # None: return the result
+    source: InMemory | None  # None: return the result
     key: str
 
     @classmethod
@@ -53,15 +48,15 @@ class Destination:
         cls, adata: Data, table_key: str | None, stem: Any, ending: str, key_added: str | None, copy: bool
     ) -> "Destination":
         """`stem` is the `cluster_key` or the key of the result that a cohort tool reads, if there is one."""
-        table = single_table(adata, table_key)
+        source = single_source(adata, table_key)
         if key_added is not None and not (isinstance(key_added, str) and re.fullmatch(r"(?!\.+$)[^/\\\0]+", key_added)):
             raise ValueError(
                 f"`key_added` must be a name without slashes, which h5ad and zarr can store, not {key_added!r}."
             )
-        if not copy and (table is None or (table.isbacked and table.is_view)):
+        if not copy and (source is None or not source.can_store):
             raise ValueError("A collection or a view of a backed AnnData cannot store a result. Pass `copy=True`.")
         default = ending if stem is None else f"{stem if isinstance(stem, str) else 'markers'}_{ending}"
-        return cls(None if copy else table, key_added or safe_key(default))
+        return cls(None if copy else source, key_added or safe_key(default))
 
     @classmethod
     def for_cohort(
@@ -76,9 +71,9 @@ class Destination:
         stamp = {"tool": tool, "version": __version__, "format_version": FORMAT_VERSION}
         kept = {name: _storable(value) for name, value in {**stamp, **params}.items() if value is not None}
         result = {"params": kept, **contents}
-        if self.table is None:
+        if self.source is None:
             return result
-        self.table.uns[self.key] = result
+        self.source.uns[self.key] = result
         return None
 
 
@@ -138,16 +133,19 @@ def fetch(adata: Data, key: str | Result, table_key: str | None = None, tools: S
 
 
 def _stored(adata: Data, key: Any, table_key: str | None, tools: Sequence[str]) -> Any:
-    table = single_table(adata, table_key)
-    if table is None or not isinstance(key, str):
+    source = single_source(adata, table_key)
+    if source is None or not isinstance(key, str):
         raise TypeError(
             "Pass an AnnData and the key of a result in its `uns`, or, as `key`, what `copy=True` returned."
         )
-    if key not in table.uns:
-        stored = [name for name, value in table.uns.items() if _is_result(value)]
-        raise unknown("result", key, stored, f"Run `ts.tl.{_call_for(key, table, tools)}` first.")
-    result = table.uns[key]
-    if _is_result(result) and (then := result["params"]["n_cells"]) != (now := cells_behind(table)):
+    if key not in source.uns:
+        stored = [name for name, value in source.uns.items() if _is_result(value)]
+        raise unknown("result", key, stored, f"Run `ts.tl.{_call_for(key, source, tools)}` first.")
+    result = source.uns[key]
+    if not _is_result(result):
+        return result
+    then, now = result["params"]["n_cells"], cells_behind(source)
+    if then != now:
         warn(
             f"{key!r} was computed on {then:,} cells, but `adata` now has {now:,}. "
             f"It still describes the earlier cells; run `ts.tl.{result['params']['tool']}` again to update it."
@@ -155,15 +153,18 @@ def _stored(adata: Data, key: Any, table_key: str | None, tools: Sequence[str]) 
     return result
 
 
-def _call_for(key: str, table: ad.AnnData, tools: Sequence[str]) -> str:
-    for ending, call in _CALLS.items():
-        if key.endswith(f"_{ending}"):
-            stem = key.removesuffix(f"_{ending}")
-            stem = next((column for column in table.obs if safe_key(str(column)) == stem), stem)
-            return call.format(f"adata, {stem!r}, ...")
-    return f"{tools[0] if tools else '<tool>'}(adata, ..., key_added={key!r})"
+def _call_for(key: str, source: InMemory, tools: Sequence[str]) -> str:
+    endings = [ending for ending in _calls if key.endswith(f"_{ending}")]
+    if not endings:
+        return f"{tools[0] if tools else '<tool>'}(adata, ..., key_added={key!r})"
+    ending = max(endings, key=len)
+    stem = key.removesuffix(f"_{ending}")
+    columns = [column for column in source.keys("obs") if safe_key(str(column)) == stem]
+    return _calls[ending].format(columns[0] if columns else stem)
 
 
-def cells_behind(table: ad.AnnData) -> int:
-    """Count the cells that an AnnData holds or, if it has one row an image, stands for."""
-    return int(table.obs["n_cells"].sum()) if LIBRARIES_KEY in table.uns and "n_cells" in table.obs else table.n_obs
+def cells_behind(source: InMemory) -> int:
+    """Count the cells that a table holds or, if it has one row an image, stands for."""
+    if LIBRARIES_KEY in source.uns and "n_cells" in source.keys("obs"):
+        return int(source.read("obs", "n_cells", "column").sum())
+    return source.n_cells

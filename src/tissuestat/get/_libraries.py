@@ -10,10 +10,9 @@ import pandas as pd
 
 from .._core.tasks import Spread
 from .._core.workers import Workers
-from .._inputs.cells import read_libraries
-from .._inputs.images import order_libraries, refuse_namesakes
+from .._inputs.images import order_libraries
 from .._inputs.names import Coded, as_list, encode, merge_names
-from .._inputs.sources import Data, Source, find_sources
+from .._inputs.sources import Data, Source, find_sources, refuse_namesakes
 from .._inputs.subjects import one_per_unit
 from .._results.results import LIBRARIES_KEY
 
@@ -77,7 +76,7 @@ def libraries(
 
 def _describe(library_key: str | None, keys: list[str] | None, source: Source, spread: Spread) -> tuple[Any, Any, Any]:
     """Return a source's images, their sizes, and each column by image; None for one that varies within an image."""
-    image_of, names = read_libraries(source, library_key, source.n_cells).trimmed()
+    image_of, names = source.libraries(library_key).trimmed()
     columns = {
         key: _reduce(source.read("obs", key, "obs_keys"), image_of, names, key, keys is not None)
         for key in (source.keys("obs") if keys is None else keys)

@@ -13,7 +13,7 @@ import pandas as pd
 from .._core.docstrings import documenter
 from .._core.messages import check_option
 from .._inputs.names import as_list, as_pairs, encode, find_names, locate_pairs, name_of
-from .._inputs.sources import Data, single_table
+from .._inputs.sources import Data, single_source
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -127,11 +127,11 @@ def colors_of(
     """Give each name a colour: from `palette`, else from `uns[f"{column}_colors"]`, else as scanpy would."""
     import matplotlib as mpl
 
-    table = single_table(adata, table_key)
+    source = single_source(adata, table_key)
     order, stored = list(names), []
-    if table is not None and isinstance(column, str) and column in table.obs:
-        order = list(dict.fromkeys([*encode(table.obs[column]).names, *names]))
-        stored = list(table.uns.get(f"{column}_colors", []))
+    if source is not None and isinstance(column, str) and column in source.keys("obs"):
+        order = list(dict.fromkeys([*encode(source.read("obs", column, "column")).names, *names]))
+        stored = source.colors(column)
     if isinstance(palette, str) and palette in mpl.colormaps:
         colormap = mpl.colormaps[palette]
         stored = list(

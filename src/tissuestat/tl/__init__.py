@@ -1,5 +1,6 @@
 """Tools. Image tools turn cells into a curve table; cohort tools turn any curve table into a test."""
 
+from .._results import announce as _announce
 from ._aggregate import aggregate
 from ._association import association
 from ._count_model import count_model
@@ -34,3 +35,6 @@ __all__ = [
     "smooth_marks",
     "type_probability",
 ]
+
+for _tool in __all__:
+    _announce(_tool)

@@ -13,12 +13,14 @@ from .._image.summaries import NULLS, Summary, summary_curves
 from .._inputs.images import Images, read_images
 from .._inputs.sources import Data
 from .._inputs.survey import WindowLike
-from .._results.results import Destination, Result, image_params, window_table
+from .._results.results import Destination, Result, announce, image_params, window_table
 from .._results.tables import compute_curves
 from ._docs import documented
 from ._estimators import Weighting, make_summary, summary_params
 
 _ENDINGS = {"G": "nearest_neighbor", "F": "empty_space", "J": "j_function"}
+for _mode, _ending in _ENDINGS.items():
+    announce("distance_function", _ending, f", mode={_mode!r}")
 
 
 @documented

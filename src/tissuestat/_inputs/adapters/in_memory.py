@@ -1,0 +1,60 @@
+"""An AnnData object: plain, a view, or backed."""
+
+from collections.abc import MutableMapping
+from typing import Any
+
+import anndata as ad
+import pandas as pd
+
+from .source import Source, column_of
+
+
+class InMemory(Source):
+    """An AnnData. `added` holds further columns of `obs`, such as an AnnCollection gives its members."""
+
+    def __init__(
+        self, adata: ad.AnnData, name: str = "all", label: str = "adata", added: pd.DataFrame | None = None
+    ) -> None:
+        self.adata = adata
+        self.name = name
+        self.label = label
+        self.added = pd.DataFrame() if added is None else added
+
+    @property
+    def n_cells(self) -> int:
+        return int(self.adata.n_obs)
+
+    @property
+    def uns(self) -> MutableMapping[str, Any]:
+        """Where results are kept."""
+        return self.adata.uns
+
+    @property
+    def can_store(self) -> bool:
+        """Whether `uns` can be written to. A view would first be copied, which a backed one cannot be."""
+        return not (self.adata.isbacked and self.adata.is_view)
+
+    def keys(self, slot: str) -> list[str]:
+        if slot == "var":
+            return list(self.adata.var_names)
+        if slot == "obs":
+            own = list(self.adata.obs.columns)
+            return own + [key for key in self.added if key not in own]
+        # Newer anndata lists `X` as the layer None.
+        return [key for key in getattr(self.adata, slot) if key is not None]
+
+    def obs_names(self) -> pd.Index:
+        return self.adata.obs_names
+
+    def colors(self, column: str) -> list[Any]:
+        """Return the colours stored for a column of `obs`, in the order of its categories; there may be none."""
+        return list(self.uns.get(f"{column}_colors", []))
+
+    def _element(self, slot: str, key: str) -> Any:
+        if slot == "obs" and key in self.added:
+            return self.added[key]
+        return getattr(self.adata, slot)[key]
+
+    def _matrix_column(self, layer: str | None, index: int) -> Any:
+        matrix = self.adata.X if layer is None else self.adata.layers[layer]
+        return None if matrix is None else column_of(matrix, index)

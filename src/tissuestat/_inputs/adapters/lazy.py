@@ -1,0 +1,33 @@
+"""An AnnData from `anndata.experimental.read_lazy`, whose columns are xarray and Dask objects."""
+
+from typing import Any
+
+import anndata as ad
+import pandas as pd
+
+from .in_memory import InMemory
+
+
+class Lazy(InMemory):
+    """Loads each element as it is asked for."""
+
+    def _element(self, slot: str, key: str) -> Any:
+        if slot == "obs" and key not in self.added:
+            return self.adata.obs[[key]].to_memory()[key]
+        return _loaded(super()._element(slot, key))
+
+    def _matrix_column(self, layer: str | None, index: int) -> Any:
+        return _loaded(super()._matrix_column(layer, index))
+
+
+def is_lazy(adata: ad.AnnData) -> bool:
+    """Tell whether `obs` is still on disk."""
+    return not isinstance(adata.obs, pd.DataFrame)
+
+
+def _loaded(element: Any) -> Any:
+    if hasattr(element, "to_memory"):
+        return element.to_memory()
+    if hasattr(element, "compute"):
+        return element.compute()
+    return element

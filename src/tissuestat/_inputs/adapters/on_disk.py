@@ -1,0 +1,73 @@
+"""The path of an `.h5ad` file or a `.zarr` store."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import anndata as ad
+import h5py
+import pandas as pd
+import zarr
+
+from .source import Source, column_of
+
+
+class OnDisk(Source):
+    """A file, of which only the elements asked for are read."""
+
+    def __init__(self, path: str | os.PathLike[str], name: str | None = None) -> None:
+        # Absolute, because Dask workers may run in another folder.
+        self.path = Path(path).expanduser().absolute()
+        self.name = self.path.stem if name is None else name
+        self.label = repr(os.fspath(path))
+
+    @contextmanager
+    def _open(self) -> Iterator[Any]:
+        try:
+            if self.path.is_dir():
+                yield zarr.open_group(self.path, mode="r")
+            else:
+                with h5py.File(self.path, "r") as file:
+                    yield file
+        except FileNotFoundError as error:
+            raise FileNotFoundError(f"There is no .h5ad file or .zarr store at {self.label}.") from error
+        except Exception as error:  # a damaged file fails in any way that its codecs can
+            raise OSError(
+                f"Cannot read {self.label} as AnnData ({error}). Write it again with `write_h5ad` or `write_zarr`, "
+                "or leave it out. Exports of imaging software are read with `ts.io.read_cells`."
+            ) from error
+
+    @property
+    def n_cells(self) -> int:
+        with self._open() as file:
+            index = file["obs"][file["obs"].attrs["_index"]]
+            return int(index.shape[0]) if hasattr(index, "shape") else len(ad.io.read_elem(index))
+
+    def keys(self, slot: str) -> list[str]:
+        with self._open() as file:
+            if slot == "obs":
+                return [str(column) for column in file["obs"].attrs["column-order"]]
+            if slot == "var":
+                return list(_index_of(file["var"]))
+            return list(file[slot].keys()) if slot in file else []
+
+    def obs_names(self) -> pd.Index:
+        with self._open() as file:
+            return pd.Index(_index_of(file["obs"]))
+
+    def _element(self, slot: str, key: str) -> Any:
+        with self._open() as file:
+            return ad.io.read_elem(file[slot][key])
+
+    def _matrix_column(self, layer: str | None, index: int) -> Any:
+        with self._open() as file:
+            matrix = file.get("X") if layer is None else file["layers"][layer]
+            if matrix is None or matrix.attrs["encoding-type"] == "null":
+                return None
+            return column_of(matrix if hasattr(matrix, "shape") else ad.io.sparse_dataset(matrix), index)
+
+
+def _index_of(frame: Any) -> Any:
+    return ad.io.read_elem(frame[frame.attrs["_index"]])

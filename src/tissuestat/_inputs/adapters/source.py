@@ -1,0 +1,101 @@
+"""What every adapter offers: single columns of one table of cells, read when they are asked for."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import anndata as ad
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from ..._core import Flags, unknown
+from ..names import Coded, encode
+
+_ROWS_A_BLOCK = 50_000
+
+
+class Source(ABC):
+    """The cells of one AnnData, wherever it is kept."""
+
+    name: str  # of its image, when there is no `library_key`
+    label: str  # how messages speak of it
+
+    @property
+    @abstractmethod
+    def n_cells(self) -> int: ...
+
+    @abstractmethod
+    def keys(self, slot: str) -> list[str]:
+        """List the keys of "obs", "obsm", "obsp" or "layers", or the names of "var"."""
+
+    @abstractmethod
+    def obs_names(self) -> pd.Index:
+        """Return the names of the cells."""
+
+    @abstractmethod
+    def _element(self, slot: str, key: str) -> Any:
+        """Load an element that is known to exist."""
+
+    @abstractmethod
+    def _matrix_column(self, layer: str | None, index: int) -> Any:
+        """Load a column of `X` or a layer; None if there is no `X`."""
+
+    def read(self, slot: str, key: str, argument: str, remedy: str = "") -> Any:
+        """Read the element of "obs", "obsm" or "obsp" that the user's `argument` names.
+
+        A column of "obs" comes as a pandas Series in memory, indexed by position.
+        """
+        keys = self.keys(slot)
+        if not isinstance(key, str) or key not in keys:
+            raise unknown(argument, key, keys, f"It must be in `.{slot}` of {self.label}. {remedy}")
+        if keys.count(key) > 1:
+            raise ValueError(f"`.{slot}` of {self.label} has several columns named {key!r}. Rename one.")
+        element = self._element(slot, key)
+        if slot != "obs":
+            return element
+        column = pd.Series(element, name=key, copy=False)
+        column.index = pd.RangeIndex(len(column))
+        return column
+
+    def marker(self, name: str, layer: str | None) -> pd.Series:
+        """Read a marker from `obs`, `X` or a layer."""
+        markers, columns = self.keys("var"), self.keys("obs")
+        if name not in markers:
+            if name not in columns:
+                raise unknown("marker", name, markers + columns, f"It must be in `var_names` or `obs` of {self.label}.")
+            return self.read("obs", name, "marker")
+        if markers.count(name) > 1 or (name in columns and layer is None):
+            raise ValueError(f"{name!r} occurs twice in `var_names` and `obs` of {self.label}. Rename one.")
+        if layer is not None and layer not in self.keys("layers"):
+            raise unknown("layer", layer, self.keys("layers"))
+        values = self._matrix_column(layer, markers.index(name))
+        if values is None:
+            raise ValueError(f"{self.label} has no `X`. Name a `layer`, or use columns of `obs`.")
+        if sparse.issparse(values):
+            values = values.toarray()
+        return pd.Series(np.asarray(values).ravel(), name=name, copy=False)
+
+    def libraries(self, library_key: str | None) -> Coded:
+        """Tell which image each cell is in."""
+        if library_key is None:
+            return Coded(np.zeros(self.n_cells, np.int8), [self.name])
+        libraries = encode(self.read("obs", library_key, "library_key"))
+        self.refuse_cells(
+            libraries.codes < 0, f"have no image id in {library_key!r}", "Fill it in or drop these cells."
+        )
+        return libraries
+
+    def refuse_cells(self, bad: Flags, problem: str, remedy: str) -> None:
+        """Raise if any cell is `bad`, with their number and an example."""
+        if bad.any():
+            example = str(self.obs_names()[bad.argmax()])
+            raise ValueError(f"{bad.sum():,} cell(s) of {self.label} {problem}, such as cell {example!r}. {remedy}")
+
+
+def column_of(matrix: Any, index: int) -> Any:
+    """Slice one column from a matrix in memory or on disk."""
+    if isinstance(matrix, ad.abc.CSRDataset):
+        # Slicing a column of rows on disk would load the whole matrix at once.
+        starts = range(0, matrix.shape[0], _ROWS_A_BLOCK)
+        return sparse.vstack([matrix[start : start + _ROWS_A_BLOCK][:, [index]] for start in starts])
+    return matrix[:, index : index + 1]
