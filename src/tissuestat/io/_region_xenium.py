@@ -40,7 +40,7 @@ def _table(text: str) -> tuple[list[str], list[str], list[tuple[int, list[str]]]
     """Find the header with x and y. Return the lines above it, its names, and the rows with their line numbers."""
     for delimiter in ",;\t":
         reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
-        above = []
+        above: list[str] = []
         for row in reader:
             header = [name.strip().lower() for name in row]
             if "x" in header and "y" in header:

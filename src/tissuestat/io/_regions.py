@@ -8,6 +8,7 @@ import zlib
 from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 from xml.parsers.expat import ExpatError
 
 import pandas as pd
@@ -79,14 +80,16 @@ def read_regions(
     return regions
 
 
-def _read_files(given: object) -> tuple[dict[str, Drawing], list[str]]:
+def _read_files(given: Any) -> tuple[dict[str, Drawing], list[str]]:
     """Read each file under its image's name. Also name the files in folders that are of another kind."""
     paths = list(given) if isinstance(given, Iterable) and not isinstance(given, str | bytes) else [given]
     if hasattr(given, "columns") or not all(isinstance(path, str | os.PathLike) for path in paths):
         raise TypeError("`read_regions` takes a path or a list of paths. A table goes to `ts.pp.assign_regions`.")
     if not paths:
         raise ValueError("The list of files is empty. If it comes from a pattern, check the folder and the suffix.")
-    drawings, origins, others = {}, {}, []
+    drawings: dict[str, Drawing] = {}
+    origins: dict[str, str] = {}
+    others = []
     for path in (Path(path).expanduser() for path in paths):
         n_before = len(drawings)
         for file in _annotations_in(path) if path.is_dir() else [path]:
