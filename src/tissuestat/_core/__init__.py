@@ -16,6 +16,7 @@ from .messages import (
     unknown,
     warn,
 )
+from .records import Record, Stack, columns_of, stack
 from .tasks import Seed, Spread, Streams, batches, serial_blas, serially
 from .workers import Workers
 
@@ -24,8 +25,10 @@ __all__ = [
     "Flags",
     "Floats",
     "Ints",
+    "Record",
     "Seed",
     "Spread",
+    "Stack",
     "Streams",
     "TissuestatWarning",
     "UnknownNameError",
@@ -35,6 +38,7 @@ __all__ = [
     "check_number",
     "check_option",
     "check_sides",
+    "columns_of",
     "documenter",
     "import_extra",
     "kernel",
@@ -43,6 +47,7 @@ __all__ = [
     "serial_blas",
     "serially",
     "shuffled_classes",
+    "stack",
     "unknown",
     "warn",
 ]

@@ -5,7 +5,9 @@ from collections.abc import Callable, Mapping
 from typing import Any, Protocol, TypeVar
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_PARAMETERS, _RETURNS = "Parameters\n----------\n", "Returns\n-------\n"
+_PARAMETERS = "Parameters\n----------\n"
+_RETURNS = "Returns\n-------\n"
+_PLACEHOLDER = "{shared}"
 
 COHORT_ARGUMENTS = {
     "adata": """An AnnData or SpatialData whose `obs` describes the images. One row an image is enough, as
@@ -31,23 +33,38 @@ class _Decorator(Protocol):
 
 
 def documenter(shared: Mapping[str, str]) -> _Decorator:
-    """Make a decorator that describes, in the order of the signature, the arguments a docstring leaves out."""
+    """Make a decorator that completes a docstring's Parameters section.
+
+    A line `{shared}` there stands for the `shared` description of each argument that the section leaves out.
+    The finished section follows the order of the signature.
+    """
 
     def decorate(function: _Function) -> _Function:
         if function.__doc__ is None:  # under python -OO
             return function
         summary, _, rest = inspect.cleandoc(function.__doc__).partition(_RETURNS)
         summary, _, section = summary.partition(_PARAMETERS)
-        own: dict[str, list[str]] = {}
-        for line in section.rstrip().splitlines():
-            if line.startswith(" "):
-                own[next(reversed(own))].append(line)
-            else:
-                own[line] = []
+        own = _entries(section)
         entries = []
         for name in inspect.signature(function).parameters:
-            entries += [name, *(own.get(name) or [f"    {line.strip()}" for line in shared[name].splitlines()])]
+            entries.append(name)
+            if name in own:
+                entries += own[name]
+            else:
+                entries += [f"    {line.strip()}" for line in shared[name].splitlines()]
         function.__doc__ = summary + _PARAMETERS + "\n".join(entries) + "\n\n" + _RETURNS + rest
         return function
 
     return decorate
+
+
+def _entries(section: str) -> dict[str, list[str]]:
+    """Split a Parameters section into each argument's indented lines."""
+    entries: dict[str, list[str]] = {}
+    lines: list[str] = []
+    for line in section.rstrip().splitlines():
+        if line.startswith(" "):
+            lines.append(line)
+        elif line != _PLACEHOLDER:
+            lines = entries[line] = []
+    return entries

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._core.arrays import Floats, Ints
+from .._core import Floats, Ints
 from .window import bounding_box
 
 _REACH = 10  # bandwidths, beyond which a kernel is below 1e-21 of its peak

@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.arrays import Flags, Floats, Ints
-from .._core.jit import kernel
+from .._core import Flags, Floats, Ints, kernel
 
 _MOST_ROWS = 30_000  # row numbers fit 16 bits, which numpy sorts in linear time
 _LEAST_TILE = 2048

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from .._core.arrays import Flags, Floats, Ints
-from .._core.jit import kernel
+from .._core import Flags, Floats, Ints, kernel
 from .grid import Grid, first_at_least
 
 

@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.arrays import Floats, Ints
-from .._core.jit import kernel, lowest_bit
+from .._core import Floats, Ints, kernel, lowest_bit
 from .grid import Grid
 from .nearest import nearest_distances
 
@@ -23,27 +22,36 @@ class Urn(NamedTuple):
     """What a draw takes, and room to draw in. It works on bits, which stay in the cache on a large slide."""
 
     pools: Ints  # the places of each pool in increasing order, one pool after the other
-    strata: Ints  # for each pool: its size, and how many of it to draw
+    sizes: Ints  # of each pool
+    n_drawn: Ints  # from each pool
     bits: Ints
     drawn: Ints
 
     @classmethod
-    def of(cls, pools: Ints, strata: Ints, n_cells: int) -> "Urn":
-        return cls(pools, strata, np.zeros(n_cells // WORD + 1, np.uint64), np.empty(strata[:, 1].sum(), np.uint32))
+    def of(cls, strata: list[tuple[Ints, int]], n_cells: int) -> "Urn":
+        """Take each pool's places, with how many of them to draw."""
+        n_drawn = np.array([count for _, count in strata])
+        return cls(
+            pools=np.concatenate([pool for pool, _ in strata]),
+            sizes=np.array([len(pool) for pool, _ in strata]),
+            n_drawn=n_drawn,
+            bits=np.zeros(n_cells // WORD + 1, np.uint64),
+            drawn=np.empty(n_drawn.sum(), np.uint32),
+        )
 
 
 @kernel
 def _draw(urn: Urn, rng: np.random.Generator) -> None:
     """Fill `drawn` with a random choice of places, by Floyd's algorithm. Each pool's are in increasing order."""
-    pools, strata, bits, drawn = urn
+    pools, sizes, n_drawn, bits, drawn = urn
     one, shift, low, first = np.uint64(1), np.uint64(6), np.uint64(WORD - 1), 0
-    for stratum in range(len(strata)):
-        for last in range(strata[stratum, 0] - strata[stratum, 1], strata[stratum, 0]):
+    for stratum in range(len(sizes)):
+        for last in range(sizes[stratum] - n_drawn[stratum], sizes[stratum]):
             pick = np.uint64(first + int(rng.random() * (last + 1)))
             # Arithmetic in place of a branch: a place that is taken gives way to the last.
             pick += (bits[pick >> shift] >> (pick & low) & one) * (np.uint64(first + last) - pick)
             bits[pick >> shift] |= one << (pick & low)
-        first += strata[stratum, 0]
+        first += sizes[stratum]
     _take_bits(bits, drawn)
     for k in range(len(drawn)):
         drawn[k] = pools[drawn[k]]
@@ -53,8 +61,8 @@ def _draw(urn: Urn, rng: np.random.Generator) -> None:
 def draw_masks(urn: Urn, n_cells: int, rng: np.random.Generator) -> Ints:
     """Make a word for each cell, whose bits say in which draws it is taken."""
     masks, uniform, first = np.zeros(n_cells, np.uint64), np.empty(len(urn.drawn)), 0
-    for stratum in range(len(urn.strata)):
-        pool, size = urn.pools[first : first + urn.strata[stratum, 0]], urn.strata[stratum, 1]
+    for stratum in range(len(urn.sizes)):
+        pool, size = urn.pools[first : first + urn.sizes[stratum]], urn.n_drawn[stratum]
         first += len(pool)
         for bit in range(WORD):
             flag = np.uint64(1) << np.uint64(bit)
@@ -109,7 +117,7 @@ def search_drawn(grid: Grid, queries: Ints, urn: Urn, among_drawn: bool, rng: np
     sums, drawn = np.zeros(WORD), urn.drawn
     for draw in range(WORD):
         _draw(urn, rng)
-        if len(urn.strata) > 1:
+        if len(urn.sizes) > 1:
             for place in drawn:
                 urn.bits[place // WORD] |= np.uint64(1) << np.uint64(place % WORD)
             _take_bits(urn.bits, drawn)

@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.arrays import Floats, Ints
-from .._core.jit import kernel
+from .._core import Floats, Ints, kernel
 from .bins import STEPS, Bins, bin_from
 from .grid import Grid, first_at_least
 from .weights import ISOTROPIC, LEAST_SHARE, RECTANGLE, TABLE, Arcs, Weights, isotropic_weight

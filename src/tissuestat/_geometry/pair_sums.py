@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.arrays import Flags, Floats, Ints
-from .._core.jit import kernel
+from .._core import Flags, Floats, Ints, kernel
 from .bins import Bins
 from .grid import Grid, Tile
 from .pair_list import PairList, empty_list, list_pairs, measure

@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from .._core.arrays import Flags, Floats, Ints
+from .._core import Flags, Floats, Ints
 from .window import Window
 
 ANY = "*"
@@ -21,6 +22,7 @@ class Pattern:
     types: tuple[str, ...]  # the last is ANY, to which every class belongs
     window: Window
     values: Floats  # cells × whatever numbers the tool asked for
+    graph: Any = None  # a sparse cells × cells matrix, if the tool asked for one
 
     def __len__(self) -> int:
         return len(self.xy)
@@ -54,4 +56,5 @@ class Pattern:
 
     def subset(self, keep: Flags | Ints) -> "Pattern":
         """Keep some cells, in the same window."""
-        return replace(self, xy=self.xy[keep], classes=self.classes[keep], values=self.values[keep])
+        graph = None if self.graph is None else self.graph[keep][:, keep]
+        return replace(self, xy=self.xy[keep], classes=self.classes[keep], values=self.values[keep], graph=graph)

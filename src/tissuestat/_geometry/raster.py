@@ -7,8 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
-from .._core.arrays import Flags, Floats, Ints
-from .._core.jit import kernel
+from .._core import Flags, Floats, Ints, kernel
 from .window import Window
 
 _LEVELS_AN_OCTAVE = 5

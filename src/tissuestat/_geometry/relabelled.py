@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from .._core.arrays import Flags, Floats, Ints
-from .._core.jit import kernel, lowest_bit
+from .._core import Flags, Floats, Ints, kernel, lowest_bit
 from .bins import Bins
 from .grid import Grid, Tile
 from .pair_list import PairList, list_pairs, measure

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from .._core.arrays import Floats, Ints
-from .._core.jit import kernel
+from .._core import Floats, Ints, kernel
 from .bins import Bins, bin_from
 from .grid import Grid, first_at_least
 from .weights import edge_from

@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.arrays import Floats, Ints
-from .._core.jit import kernel
+from .._core import Floats, Ints, kernel
 from .window import Window, rounding_of
 
 CORRECTIONS = ("translation", "isotropic", "none")

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import shapely
 
-from .._core.arrays import Flags, Floats
+from .._core import Flags, Floats
 
 WINDOWS = ("hull", "rectangle", "ripley_rasson")
 _HULL_CHUNK = 500_000

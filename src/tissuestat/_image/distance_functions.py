@@ -7,15 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from .._core.arrays import Flags, Floats, Ints
-from .._core.tasks import Spread, batches, serially
-from .._geometry.bins import Bins, distance_slack, make_bins
-from .._geometry.grid import subgrid
-from .._geometry.nearest import nearest_distances, places_of, rows_for_nearest
-from .._geometry.pattern import Pattern
-from .._geometry.raster import even_lattice
-from .._geometry.surroundings import add_surroundings, boundary_distances
-from .._geometry.window import Window, rounding_of
+from .._core import Flags, Floats, Ints, Spread, batches, serially
+from .._geometry import (
+    Bins,
+    Pattern,
+    Window,
+    add_surroundings,
+    boundary_distances,
+    distance_slack,
+    even_lattice,
+    make_bins,
+    nearest_distances,
+    places_of,
+    rounding_of,
+    rows_for_nearest,
+    subgrid,
+)
 from .pair_scan import pair_scale
 
 _LATTICE_POINTS = 128 * 128
@@ -29,10 +36,10 @@ class DistanceFunction:
     name: str  # "G", "F", "J", or "J_difference": J less that of all cells
     radii: Floats
 
-    def meter(self, window: Window, xy: Floats, kinds: Ints | None) -> "DistanceMeter":
+    def in_window(self, window: Window, xy: Floats, kinds: Ints | None) -> "DistanceEstimator":
         """Prepare for a window. With `kinds`, a pattern's `values` are those types' intensities."""
         lattice = np.empty((0, 2)) if self.name == "G" else even_lattice(window, _LATTICE_POINTS).points
-        return DistanceMeter(self, window, make_bins(self.radii, distance_slack(xy)), lattice, kinds)
+        return DistanceEstimator(self, window, make_bins(self.radii, distance_slack(xy)), lattice, kinds)
 
     def combine(self, from_cells: Any, from_lattice: Any) -> Floats:
         """Make the curve of 1 − G and 1 − F."""
@@ -44,13 +51,13 @@ class DistanceFunction:
 class _Layout:
     """Cells and lattice points in one grid. Sets of them are flags by place in the grid."""
 
-    def __init__(self, meter: "DistanceMeter", xy: Floats, n_targets: int) -> None:
-        self.bins, self.n_radii = meter.bins, len(meter.function.radii)
-        self.grid, self.order = rows_for_nearest(np.vstack([xy, meter.lattice]), n_targets)
+    def __init__(self, estimator: "DistanceEstimator", xy: Floats, n_targets: int) -> None:
+        self.bins, self.n_radii = estimator.bins, len(estimator.function.radii)
+        self.grid, self.order = rows_for_nearest(np.vstack([xy, estimator.lattice]), n_targets)
         self.lattice = self.order >= len(xy)
-        inset = boundary_distances(self.grid, meter.window.edges, self.bins.reach)
+        inset = boundary_distances(self.grid, estimator.window.edges, self.bins.reach)
         #: How many of the radii fit between each point and the boundary.
-        self.usable = np.searchsorted(meter.function.radii - rounding_of(meter.window.edges), inset, "right")
+        self.usable = np.searchsorted(estimator.function.radii - rounding_of(estimator.window.edges), inset, "right")
 
     def placed(self, by_cell: Any) -> Any:
         """Reorder values of the cells; the lattice gets 0."""
@@ -95,7 +102,7 @@ class _Layout:
 
 
 @dataclass(frozen=True)
-class DistanceMeter:
+class DistanceEstimator:
     """Computes a `DistanceFunction` for patterns in one window. Curves are shaped (pair, radius)."""
 
     function: DistanceFunction

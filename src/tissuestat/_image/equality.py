@@ -1,73 +1,128 @@
 """SpaceR's test of whether two types are spread alike over quadrats."""
 
-from typing import Any
+from dataclasses import dataclass, fields
 
 import numpy as np
 
-from .._core.arrays import Floats, Ints
-from .._core.tasks import Spread, Streams, batches
-from .._geometry.pattern import Pattern
-from .._geometry.window import rounding_of
-from .._inference.monte_carlo import QUANTILES, count_tails, pvalue_from
+from .._core import Floats, Ints, Spread, Streams, batches, stack
+from .._geometry import Pattern, rounding_of
+from .._inference import QUANTILES, count_tails, pvalue_from
+from .curves import Counts, Ratios, Resampled
 
-QUADRAT_COLUMNS = ("x_min", "x_max", "y_min", "y_max", "observed", "expected", "n_cells")
-
-
-def equality_tests(
-    pattern: Pattern, pairs: Ints, streams: Streams, spread: Spread, *, quadrats: tuple[int, int], n_perms: int
-) -> dict[str, Any]:
-    """Test each pair. `by_quadrat` holds `QUADRAT_COLUMNS` for each pair and quadrat."""
-    # The test is symmetric, so both orders of a pair get one answer.
-    ordered = [
-        tuple(sorted(pair, key=lambda kind: (kind == pattern.any, pattern.types[kind]))) for pair in pairs.tolist()
-    ]
-    distinct = list(dict.fromkeys(ordered))
-    found = dict(
-        zip(distinct, spread(lambda pair: _test(pattern, pair, quadrats, n_perms, streams), distinct), strict=True)
-    )
-    columns = {name: np.array([found[pair][name] for pair in ordered]) for name in found[distinct[0]]}
-    swapped = np.array(ordered)[:, 0] != pairs[:, 0]
-    columns["by_quadrat"][swapped, :, 4:6] *= -1
-    return {name: column[:, None] if column.ndim == 1 else column for name, column in columns.items()}
+_VALUES_A_BATCH = 1_000_000
 
 
-def _test(
-    pattern: Pattern, pair: tuple[int, ...], quadrats: tuple[int, int], n_perms: int, streams: Streams
-) -> dict[str, Any]:
-    source, target = (pattern.is_of(kind) for kind in pair)
-    kept = target if pair[1] == pattern.any else source ^ target
-    xy, first = pattern.xy[kept], source[kept]
-    n, n_first, n_quadrats = len(xy), int(first.sum()), quadrats[0] * quadrats[1]
-    if n_first in (0, n):
-        tables = {"null_ratio": QUANTILES * np.nan, "by_quadrat": np.full((n_quadrats, len(QUADRAT_COLUMNS)), np.nan)}
-        return dict.fromkeys(("observed", "expected", "ratio", "pvalue"), np.nan) | tables
-    (column, xs), (row, ys) = (_cut(xy[:, axis], quadrats[axis]) for axis in (0, 1))
-    quadrat = row * quadrats[0] + column
-    sizes, counts = (np.bincount(own, minlength=n_quadrats) for own in (quadrat, quadrat[first]))
-    share, used = n_first / n, sizes[sizes > 0]
+@dataclass(frozen=True)
+class Quadrats:
+    """A value for each quadrat, row by row; NaN if the pair has no test."""
 
-    def chi_square(firsts: Ints) -> Floats:
-        return ((firsts - used * share) ** 2 / used).sum(axis=-1) / (share * (1 - share))
+    x_min: Floats
+    x_max: Floats
+    y_min: Floats
+    y_max: Floats
+    observed: Floats  # sources less targets
+    expected: Floats
+    n_cells: Floats
 
-    rng = streams.generator(*(pattern.types[kind] for kind in pair))
-    work = batches(n_perms, 1 + 1_000_000 // len(used))
-    draws = np.concatenate([chi_square(rng.multivariate_hypergeometric(used, n_first, len(some))) for some in work])
-    observed, mean = chi_square(counts[sizes > 0]), (len(used) - 1) * n / (n - 1)
-    to_c = np.nan if 2 * n_first == n else 4 * share * (1 - share) / abs(2 * share - 1)
-    bounds = [
-        np.tile(xs[:-1], quadrats[1]),
-        np.tile(xs[1:], quadrats[1]),
-        *np.repeat([ys[:-1], ys[1:]], quadrats[0], 1),
-    ]
-    return {
-        "observed": observed * to_c,
-        "expected": mean * to_c,
-        "ratio": observed / (mean or np.nan),
+
+@dataclass(frozen=True)
+class Equality(Resampled):
+    """The tests of one image."""
+
+    quadrats: Quadrats  # by pair
+
+
+@dataclass(frozen=True)
+class _PairTest:
+    null_ratio: Floats
+    quadrats: Quadrats
+    observed: float = np.nan
+    expected: float = np.nan
+    ratio: float = np.nan
+    pvalue: float = np.nan
+
+
+@dataclass(frozen=True)
+class EqualityTest:
+    """The settings of a call."""
+
+    quadrats: tuple[int, int]
+    n_perms: int
+
+    def __call__(self, pattern: Pattern, pairs: Ints, streams: Streams, spread: Spread) -> Equality:
+        """Test each pair in one image."""
+
+        def by_name(kind: int) -> tuple[bool, str]:
+            return kind == pattern.any, pattern.types[kind]
+
+        # The test is symmetric, so both orders of a pair get one answer.
+        ordered = [tuple(sorted(pair, key=by_name)) for pair in pairs.tolist()]
+        distinct = list(dict.fromkeys(ordered))
+        tests = spread(lambda pair: self._test(pattern, pair, streams), distinct)
+        test_of = dict(zip(distinct, tests, strict=True))
+        found = stack([test_of[pair] for pair in ordered])
+
+        swapped = np.array(ordered)[:, 0] != pairs[:, 0]
+        found.quadrats.observed[swapped] *= -1
+        found.quadrats.expected[swapped] *= -1
+        curves = Ratios(
+            observed=np.reshape(found.observed, (-1, 1)),
+            expected=np.reshape(found.expected, (-1, 1)),
+            counts=Counts.of(pattern, pairs),
+            ratio=np.reshape(found.ratio, (-1, 1)),
+            pvalue=np.reshape(found.pvalue, (-1, 1)),
+        )
+        return Equality(curves, found.null_ratio, found.quadrats)
+
+    def _test(self, pattern: Pattern, pair: tuple[int, ...], streams: Streams) -> _PairTest:
+        source, target = pattern.is_of(pair[0]), pattern.is_of(pair[1])
+        kept = target if pair[1] == pattern.any else source ^ target
+        xy, is_source = pattern.xy[kept], source[kept]
+        n_cells, n_sources = len(xy), int(is_source.sum())
+        n_columns, n_rows = self.quadrats
+        if n_sources in (0, n_cells):
+            gaps = [np.full(n_columns * n_rows, np.nan) for _ in fields(Quadrats)]
+            return _PairTest(np.full(len(QUANTILES), np.nan), Quadrats(*gaps))
+
+        column, xs = _cut(xy[:, 0], n_columns)
+        row, ys = _cut(xy[:, 1], n_rows)
+        quadrat = row * n_columns + column
+        sizes = np.bincount(quadrat, minlength=n_columns * n_rows)
+        sources = np.bincount(quadrat[is_source], minlength=n_columns * n_rows)
+        share = n_sources / n_cells
+        filled = sizes[sizes > 0]
+
+        def chi_square(counts: Ints) -> Floats:
+            return ((counts - filled * share) ** 2 / filled).sum(axis=-1) / (share * (1 - share))
+
+        rng = streams.generator(*(pattern.types[kind] for kind in pair))
+        work = batches(self.n_perms, 1 + _VALUES_A_BATCH // len(filled))
+        draws = np.concatenate(
+            [chi_square(rng.multivariate_hypergeometric(filled, n_sources, len(some))) for some in work]
+        )
+        observed = float(chi_square(sources[sizes > 0]))
+        mean = (len(filled) - 1) * n_cells / (n_cells - 1)
+        divisor = mean if mean > 0 else np.nan
+        # The paper's C is this multiple of χ².
+        to_c = np.nan if 2 * n_sources == n_cells else 4 * share * (1 - share) / abs(2 * share - 1)
         # Adding 1 lets values that are 0 but for rounding count as ties.
-        "pvalue": pvalue_from(count_tails(observed + 1, draws + 1)[0], n_perms),
-        "null_ratio": np.quantile(draws, QUANTILES) / (mean or np.nan),
-        "by_quadrat": np.column_stack([*bounds, 2 * counts - sizes, sizes * (2 * share - 1), sizes]),
-    }
+        n_at_least, _ = count_tails(observed + 1, draws + 1)
+        return _PairTest(
+            observed=observed * to_c,
+            expected=mean * to_c,
+            ratio=observed / divisor,
+            pvalue=float(pvalue_from(n_at_least, self.n_perms)),
+            null_ratio=np.quantile(draws, QUANTILES) / divisor,
+            quadrats=Quadrats(
+                x_min=np.tile(xs[:-1], n_rows),
+                x_max=np.tile(xs[1:], n_rows),
+                y_min=np.repeat(ys[:-1], n_columns),
+                y_max=np.repeat(ys[1:], n_columns),
+                observed=(2 * sources - sizes).astype(float),
+                expected=sizes * (2 * share - 1),
+                n_cells=sizes.astype(float),
+            ),
+        )
 
 
 def _cut(values: Floats, n_parts: int) -> tuple[Ints, Floats]:

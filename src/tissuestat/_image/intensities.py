@@ -4,10 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._core.arrays import Floats, Ints
-from .._core.tasks import Spread
-from .._geometry.pattern import Pattern
-from .._geometry.raster import KernelMass
+from .._core import Floats, Ints, Spread
+from .._geometry import KernelMass, Pattern
 from .smoothing import Smoother, choose_bandwidth
 
 ESTIMATED = ("adaptive", "fixed")

@@ -1,22 +1,34 @@
 """SpaceR's tests of the mean distance to the nearest neighbour, against cells drawn at random."""
 
+import math
 from collections import defaultdict
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from .._core.arrays import Flags, Floats, Ints
-from .._core.tasks import Spread, Streams, batches
-from .._geometry.nearest import nearest_distances, places_of, rows_for_nearest
-from .._geometry.nearest_draws import WORD, Lists, Urn, draw_masks, search_drawn, walk_lists
-from .._geometry.pattern import Pattern
-from .._inference.monte_carlo import QUANTILES, TIE, count_tails, pvalue_from
+from .._core import Flags, Floats, Ints, Spread, Streams, batches
+from .._geometry import (
+    WORD,
+    Lists,
+    Pattern,
+    Urn,
+    draw_masks,
+    nearest_distances,
+    places_of,
+    rows_for_nearest,
+    search_drawn,
+    walk_lists,
+)
+from .._inference import QUANTILES, TIE, count_tails, pvalue_from
+from .curves import Counts, Ratios, Resampled
 
 _MOST_LISTED = 16_000_000
 # Rough costs in nanoseconds. They choose between two exact searches, so they affect only the speed.
-_PER_LISTED, _PER_STEP, _PER_HIT, _PER_SEARCH = 70, 1, 4, 45
+_PER_LISTED = 70
+_PER_STEP = 1
+_PER_HIT = 4
+_PER_SEARCH = 45
 
 
 @dataclass(frozen=True)
@@ -31,7 +43,8 @@ class _Test:
     def strata(self) -> list[tuple[Flags, int]]:
         """The pools to draw from, each with the number of its cells that are targets."""
         pools = [np.ones_like(self.source)] if self.among_drawn else [self.source, ~self.source]
-        return [(pool, size) for pool in pools if (size := int(np.count_nonzero(pool & self.target)))]
+        sizes = [int(np.count_nonzero(pool & self.target)) for pool in pools]
+        return [(pool, size) for pool, size in zip(pools, sizes, strict=True) if size]
 
     @property
     def queries(self) -> Flags:
@@ -49,45 +62,73 @@ class _Test:
         return length if n_queries * length <= _MOST_LISTED and walking < _PER_SEARCH * n_measured else 0
 
 
-def nearest_tests(
-    pattern: Pattern, pairs: Ints, streams: Streams, spread: Spread, *, alternative: str, n_perms: int
-) -> dict[str, Any]:
-    """Test clustering for pairs (a, a), and dependence for the others."""
-    observed, expected, pvalue = np.full((3, len(pairs), 1), np.nan)
-    quantiles = np.full((len(pairs), len(QUANTILES)), np.nan)
+@dataclass(frozen=True)
+class NearestTest:
+    """The settings of a call."""
+
+    alternative: str
+    n_perms: int
+
+    def __call__(self, pattern: Pattern, pairs: Ints, streams: Streams, spread: Spread) -> Resampled:
+        """Test clustering for pairs (a, a), and dependence for the others."""
+        curves = Ratios.undefined(Counts.of(pattern, pairs))
+        quantiles = np.full((len(pairs), len(QUANTILES)), np.nan)
+        families = _families(pattern, pairs)
+        n_left = sum(len(rows) for rows in families)
+        for rows in families:
+            tests = [
+                _Test(pattern.is_of(source), pattern.is_of(target), among_drawn=bool(source == target))
+                for source, target in pairs[rows]
+            ]
+            lengths = [test.list_length(self.n_perms) for test in tests]
+            shared_lists = _list_neighbours(pattern.xy, tests[0], max(lengths), spread) if any(lengths) else None
+            for row, test, length in zip(rows, tests, lengths, strict=True):
+                own_streams = streams.under(*(pattern.types[kind] for kind in pairs[row]))
+                lists = shared_lists if length else None
+                observed, draws = _mean_distances(
+                    pattern.xy, test, lists, self.n_perms, own_streams, spread, 1 / n_left
+                )
+                curves.observed[row] = observed
+                curves.expected[row] = draws.mean()
+                curves.pvalue[row] = _pvalue(observed, draws, self.alternative)
+                quantiles[row] = np.quantile(draws, QUANTILES)
+                n_left -= 1
+        with np.errstate(invalid="ignore", divide="ignore"):
+            curves.ratio[:] = curves.observed / curves.expected
+            return Resampled(curves, null_ratio=quantiles / curves.expected)
+
+
+def _families(pattern: Pattern, pairs: Ints) -> list[list[int]]:
+    """Group the rows of the pairs that can be tested. Those with the same queries and pools can share their lists."""
     n_source, n_target, n_both = pattern.pair_sizes(pairs)
-    # Tests with the same queries and the same pools share their lists.
-    families = defaultdict(list)
+    families: dict[object, list[int]] = defaultdict(list)
     for row, (source, target) in enumerate(pairs):
-        if n_source[row] and n_target[row] > (source == target):
-            families[None if source == target else (source, n_both[row] > 0, n_both[row] < n_target[row])].append(row)
-    left = sum(map(len, families.values()))
-    for family, rows in families.items():
-        tests = [_Test(pattern.is_of(pairs[row, 0]), pattern.is_of(pairs[row, 1]), family is None) for row in rows]
-        lengths = [test.list_length(n_perms) for test in tests]
-        lists = _list_neighbours(pattern.xy, tests[0], max(lengths), spread) if any(lengths) else None
-        for row, test, length in zip(rows, tests, lengths, strict=True):
-            own = streams.under(*(pattern.types[kind] for kind in pairs[row]))
-            value, draws = _mean_distances(pattern.xy, test, lists if length else None, n_perms, own, spread, 1 / left)
-            observed[row], expected[row], pvalue[row] = value, draws.mean(), _pvalue(value, draws, alternative)
-            quantiles[row], left = np.quantile(draws, QUANTILES), left - 1
-    with np.errstate(invalid="ignore", divide="ignore"):
-        ratios = {"ratio": observed / expected, "null_ratio": quantiles / expected}
-    return {"observed": observed, "expected": expected, "pvalue": pvalue} | ratios
+        if source == target:
+            if n_source[row] >= 2:
+                families["clustering"].append(row)
+        elif n_source[row] and n_target[row]:
+            draws_sources = n_both[row] > 0
+            draws_others = n_both[row] < n_target[row]
+            families[source, draws_sources, draws_others].append(row)
+    return list(families.values())
 
 
 def _list_neighbours(xy: Floats, test: _Test, length: int, spread: Spread) -> Lists:
-    pool, queries = places_of(np.any([pool for pool, _ in test.strata], axis=0)), places_of(test.queries)
-    tree, length = cKDTree(xy[pool], 32, False, balanced_tree=False), min(length, len(pool) - test.among_drawn)
+    pool = places_of(np.any([pool for pool, _ in test.strata], axis=0))
+    queries = places_of(test.queries)
+    n_selves = 1 if test.among_drawn else 0  # a query that is in the pool finds itself
+    length = min(length, len(pool) - n_selves)
+    tree = cKDTree(xy[pool], leafsize=32, compact_nodes=False, balanced_tree=False)
     lists = Lists(np.empty((len(queries), length), np.uint32), np.empty((len(queries), length)))
 
     def fill(some: range) -> None:
         rows = slice(some.start, some.stop)
-        distances, found = tree.query(xy[queries[rows]], np.arange(length + test.among_drawn) + 1)
+        distances, found = tree.query(xy[queries[rows]], np.arange(length + n_selves) + 1)
         if test.among_drawn:
             # The first entry is the cell itself or one on top of it. Either way, it stands for the cell from now on.
             found = np.where(found == queries[rows, None], found[:, :1], found)[:, 1:]
-        lists.places[rows], lists.distances[rows] = pool[found], distances[:, -length:]
+        lists.places[rows] = pool[found]
+        lists.distances[rows] = distances[:, -length:]
 
     spread(fill, batches(len(queries), 1 + 30_000 // length), share=0)
     return lists
@@ -97,21 +138,20 @@ def _mean_distances(
     xy: Floats, test: _Test, lists: Lists | None, n_draws: int, streams: Streams, spread: Spread, share: float
 ) -> tuple[float, Floats]:
     """Return the observed mean distance and that of each draw."""
-    size = int(np.count_nonzero(test.target))
-    grid, order = rows_for_nearest(xy, size)
-    observed = nearest_distances(
-        grid, places_of(test.source[order]), places_of(test.target[order]), test.among_drawn, np.inf
-    )
+    grid, order = rows_for_nearest(xy, int(np.count_nonzero(test.target)))
+    sources, targets = places_of(test.source[order]), places_of(test.target[order])
+    observed = nearest_distances(grid, sources, targets, test.among_drawn, np.inf)
     if lists is not None:
-        order, x, y = np.arange(len(xy)), xy[:, 0].copy(), xy[:, 1].copy()
-    strata, queries = [(places_of(pool[order]), count) for pool, count in test.strata], places_of(test.queries[order])
-    pools, sizes = (
-        np.concatenate([pool for pool, _ in strata]),
-        np.array([(len(pool), count) for pool, count in strata]),
-    )
+        # The lists number the cells as the pattern does, not as the grid does.
+        order = np.arange(len(xy))
+        x, y = xy[:, 0].copy(), xy[:, 1].copy()
+    strata = [(places_of(pool[order]), n_drawn) for pool, n_drawn in test.strata]
+    queries = places_of(test.queries[order])
 
     def draw(words: range) -> Floats:
-        rng, urn, sums = streams.generator(words.start), Urn.of(pools, sizes, len(xy)), []
+        rng = streams.generator(words.start)
+        urn = Urn.of(strata, len(xy))
+        sums = []
         for _ in words:
             if lists is None:
                 sums.append(search_drawn(grid, queries, urn, test.among_drawn, rng))
@@ -119,13 +159,14 @@ def _mean_distances(
                 sums.append(walk_lists(x, y, queries, lists, draw_masks(urn, len(xy), rng), test.among_drawn))
         return np.concatenate(sums)
 
-    work = batches(-(-n_draws // WORD), int(np.clip(20_000 // len(xy), 1, 16)))
+    work = batches(math.ceil(n_draws / WORD), int(np.clip(20_000 // len(xy), 1, 16)))
     return float(observed.mean()), np.concatenate(spread(draw, work, share=share))[:n_draws] / len(observed)
 
 
 def _pvalue(observed: float, draws: Floats, alternative: str) -> Floats:
     if alternative != "two-sided":
-        return pvalue_from(count_tails(observed, draws)[int(alternative == "less")], len(draws))
+        n_at_least, n_at_most = count_tails(observed, draws)
+        return pvalue_from(n_at_most if alternative == "less" else n_at_least, len(draws))
     # The median includes the observed value, which treats it like any draw and so keeps the test exact.
     centre = np.median(np.append(draws, observed))
     return pvalue_from((np.abs(draws - centre) >= abs(observed - centre) - TIE * centre).sum(), len(draws))

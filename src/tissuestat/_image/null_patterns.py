@@ -8,10 +8,8 @@ import shapely
 from scipy import ndimage
 from scipy.spatial import cKDTree
 
-from .._core.arrays import Floats, Ints
-from .._geometry.pattern import Pattern
-from .._geometry.raster import KernelMass, even_lattice
-from .._geometry.window import Window
+from .._core import Floats, Ints
+from .._geometry import KernelMass, Pattern, Window, even_lattice
 from .intensities import Intensities
 
 Draws = Callable[[int, np.random.Generator], Iterator[Pattern]]

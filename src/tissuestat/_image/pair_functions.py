@@ -5,12 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._core.arrays import Floats, Ints
-from .._core.jit import kernel
-from .._core.tasks import Spread, Streams, serially
-from .._geometry.pattern import Pattern
-from .._geometry.window import Window
-from .pair_scan import PairScan, Ruler, pair_scale
+from .._core import Floats, Ints, Spread, Streams, kernel, serially
+from .._geometry import Pattern, Window
+from .pair_scan import Binning, PairScan, pair_scale
 from .spline import slope_matrix
 
 
@@ -53,9 +50,9 @@ class PairFunction:
         relative = np.insert(k[..., r > 0] / (np.pi * r[r > 0] ** 2), 0, 1, axis=-1)
         return relative[..., -len(r) :] + r / 2 * (relative @ self.slopes[-len(r) :].T)
 
-    def meter(self, window: Window, xy: Floats, kinds: Ints | None) -> "PairMeter":
+    def in_window(self, window: Window, xy: Floats, kinds: Ints | None) -> "PairEstimator":
         """Prepare for a window. With `kinds`, a pattern's `values` are those types' intensities."""
-        return PairMeter(self, Ruler.of(window, xy, self.edges, self.correction), kinds)
+        return PairEstimator(self, Binning.of(window, xy, self.edges, self.correction), kinds)
 
 
 @kernel
@@ -75,11 +72,11 @@ def _epanechnikov(sums: Floats, radii: Floats, h: float, low: Ints, high: Ints) 
 
 
 @dataclass(frozen=True)
-class PairMeter:
+class PairEstimator:
     """Computes a `PairFunction` for patterns in one window. Curves are shaped (pair, radius)."""
 
     function: PairFunction
-    ruler: Ruler
+    binning: Binning
     kinds: Ints | None
 
     def each(self, patterns: Iterable[Pattern], pairs: Ints, spread: Spread = serially) -> Iterator[Floats]:
@@ -89,9 +86,9 @@ class PairMeter:
             if self.kinds is not None:
                 pattern, masses = _point_for_each_type(pattern, self.kinds)
                 unknown = np.isin(pairs, pattern.classes[np.isnan(masses[0])]).any(axis=1, keepdims=True)
-                scale = np.where(np.isnan(scale) | unknown, np.nan, 1 / self.ruler.area)
+                scale = np.where(np.isnan(scale) | unknown, np.nan, 1 / self.binning.area)
                 masses = np.nan_to_num(masses[0]), masses[1]
-            sums = PairScan(pattern, pairs, self.ruler, self.function.n_powers, masses).observed(spread)
+            sums = PairScan(pattern, pairs, self.binning, self.function.n_powers, masses).observed(spread)
             yield self.function.curves(sums, scale)
 
     def against_labels(self, pattern: Pattern, pairs: Ints, spread: Spread) -> tuple[Floats, Floats]:
@@ -106,7 +103,7 @@ class PairMeter:
 
     def shuffled(self, pattern: Pattern, pairs: Ints, n_draws: int, streams: Streams, spread: Spread) -> Floats:
         """Compute the homogeneous curves under shuffled labels, finding the pairs once for many draws."""
-        scan, scale = PairScan(pattern, pairs, self.ruler, self.function.n_powers), pair_scale(pattern, pairs)
+        scan, scale = PairScan(pattern, pairs, self.binning, self.function.n_powers), pair_scale(pattern, pairs)
         return np.concatenate(scan.shuffled(n_draws, lambda sums: self.function.curves(sums, scale), streams, spread))
 
 

@@ -7,16 +7,26 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._core.arrays import Flags, Floats, Ints
-from .._core.draws import shuffled_classes
-from .._core.tasks import Spread, Streams, batches
-from .._geometry.bins import Bins, distance_slack, make_bins
-from .._geometry.grid import Tile, cut_into_tiles, row_height, sort_into_rows
-from .._geometry.pair_sums import WeightSums, class_sums, class_sums_and_moments, sums_by_type
-from .._geometry.pattern import Pattern
-from .._geometry.relabelled import relabelled_sums
-from .._geometry.weights import ISOTROPIC, Weights, edge_weights
-from .._geometry.window import Window
+from .._core import Flags, Floats, Ints, Spread, Streams, batches, shuffled_classes
+from .._geometry import (
+    ISOTROPIC,
+    Bins,
+    Pattern,
+    Tile,
+    Weights,
+    WeightSums,
+    Window,
+    class_sums,
+    class_sums_and_moments,
+    cut_into_tiles,
+    distance_slack,
+    edge_weights,
+    make_bins,
+    relabelled_sums,
+    row_height,
+    sort_into_rows,
+    sums_by_type,
+)
 
 _MOST_CLASSES = 256
 
@@ -56,7 +66,7 @@ def _passes(membership: Flags, pairs: Ints, rows: Ints | None = None) -> Iterato
 
 
 @dataclass(frozen=True)
-class Ruler:
+class Binning:
     """The distance bins and edge weights of one window."""
 
     bins: Bins
@@ -64,7 +74,7 @@ class Ruler:
     area: float
 
     @classmethod
-    def of(cls, window: Window, xy: Floats, edges: Floats, correction: str) -> "Ruler":
+    def of(cls, window: Window, xy: Floats, edges: Floats, correction: str) -> "Binning":
         bins = make_bins(edges, distance_slack(xy))
         return cls(bins, edge_weights(window, correction, bins.reach), window.area)
 
@@ -78,10 +88,15 @@ class PairScan:
     """Sums of w·dᵖ in each distance bin, shaped (power, pair, bin). `masses` are as for `class_sums`."""
 
     def __init__(
-        self, pattern: Pattern, pairs: Ints, ruler: Ruler, n_powers: int = 1, masses: tuple[Floats, Ints] | None = None
+        self,
+        pattern: Pattern,
+        pairs: Ints,
+        binning: Binning,
+        n_powers: int = 1,
+        masses: tuple[Floats, Ints] | None = None,
     ) -> None:
-        self.ruler, self.shape = ruler, (n_powers, len(pairs), len(ruler.bins.edges) - 1)
-        self.tiles, order = ruler.tiles(pattern.xy)
+        self.binning, self.shape = binning, (n_powers, len(pairs), len(binning.bins.edges) - 1)
+        self.tiles, order = binning.tiles(pattern.xy)
         self.classes = pattern.classes[order]
         self.masses = [column[order] for column in masses or ()]
         self.passes = list(_passes(pattern.membership, pairs))
@@ -98,7 +113,7 @@ class PairScan:
         sums, moments = np.zeros(self.shape), np.zeros((len(WeightSums._fields), self.shape[2]))
         for index, plan in enumerate(self.passes):
             classes = plan.recode[self.classes]
-            scan = partial(_scan_tile, self.ruler, plan, self.shape[0], with_moments and index == 0)
+            scan = partial(_scan_tile, self.binning, plan, self.shape[0], with_moments and index == 0)
             items = [(tile, classes[tile.span], *(own[tile.span] for own in self.masses)) for tile in self.tiles]
             for part, extra in spread(scan, items, share=share / (len(self.passes) - index), portable=True):
                 sums[:, plan.rows if len(self.passes) > 1 else slice(None)] += part
@@ -118,7 +133,9 @@ class PairScan:
                 for tile in self.tiles:
                     for first in range(0, len(draws), step):
                         some = np.ascontiguousarray(labellings[first : first + step, tile.span])
-                        part = relabelled_sums(tile, self.ruler.bins, self.ruler.weights, some, roles, self.shape[0])
+                        part = relabelled_sums(
+                            tile, self.binning.bins, self.binning.weights, some, roles, self.shape[0]
+                        )
                         sums[first : first + step, :, plan.rows] += plan.by_pair(part, False)
             return reduce(sums)
 
@@ -130,14 +147,14 @@ class PairScan:
 
 
 def _scan_tile(
-    ruler: Ruler, plan: _Pass, n_powers: int, with_moments: bool, item: tuple[Any, ...]
+    binning: Binning, plan: _Pass, n_powers: int, with_moments: bool, item: tuple[Any, ...]
 ) -> tuple[Floats, Floats | float]:
     tile, classes, *masses = item
-    one_way = ruler.weights.mode != ISOTROPIC
+    one_way = binning.weights.mode != ISOTROPIC
     if with_moments:
-        sums, moments = class_sums_and_moments(tile, ruler.bins, ruler.weights, classes, plan.n_classes)
+        sums, moments = class_sums_and_moments(tile, binning.bins, binning.weights, classes, plan.n_classes)
         return plan.by_pair(sums, one_way), moments
-    sums = class_sums(tile, ruler.bins, ruler.weights, classes, plan.n_classes, n_powers, *masses)
+    sums = class_sums(tile, binning.bins, binning.weights, classes, plan.n_classes, n_powers, *masses)
     return plan.by_pair(sums, one_way), 0.0
 
 

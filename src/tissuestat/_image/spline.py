@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._core.arrays import Floats
+from .._core import Floats
 
 
 def _n_knots(n_points: int) -> int:

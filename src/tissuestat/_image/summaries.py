@@ -4,16 +4,15 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .._core.arrays import Floats, Ints
-from .._core.tasks import Spread, Streams
-from .._geometry.pattern import Pattern
-from .._geometry.raster import KernelMass
-from .distance_functions import DistanceFunction, DistanceMeter
+from .._core import Ints, Spread, Streams
+from .._geometry import KernelMass, Pattern
+from .curves import Counts, Curves
+from .distance_functions import DistanceEstimator, DistanceFunction
 from .intensities import Intensities
-from .pair_functions import PairFunction, PairMeter
+from .pair_functions import PairEstimator, PairFunction
 
 Summary: TypeAlias = PairFunction | DistanceFunction
-Meter: TypeAlias = PairMeter | DistanceMeter
+Estimator: TypeAlias = PairEstimator | DistanceEstimator
 NULLS = ("labels", "csr", "inhomogeneous")
 
 
@@ -26,16 +25,18 @@ def summary_curves(
     summary: Summary,
     null: str,
     intensities: Intensities | None,
-) -> dict[str, Floats]:
-    """Compute `observed` and `expected`, shaped (pair, radius)."""
+) -> Curves:
+    """Compute the curves of one image."""
+    counts = Counts.of(pattern, pairs)
     if len(pattern) < 2 or not pattern.window.area:
-        return {}
+        return Curves.undefined(counts, len(summary.radii))
     kinds = np.unique(pairs)
-    meter = summary.meter(pattern.window, pattern.xy, None if intensities is None else kinds)
+    estimator = summary.in_window(pattern.window, pattern.xy, None if intensities is None else kinds)
     if intensities is not None:
         pattern = intensities.at_cells(intensities.prepare(pattern, kinds), kinds, KernelMass(pattern.window), spread)
     if null == "labels":
-        observed, expected = meter.against_labels(pattern, pairs, spread)
+        observed, expected = estimator.against_labels(pattern, pairs, spread)
     else:
-        (observed,), expected = meter.each([pattern], pairs, spread), meter.poisson(pattern, pairs)
-    return {"observed": observed, "expected": np.where(np.isnan(observed), np.nan, expected)}
+        (observed,) = estimator.each([pattern], pairs, spread)
+        expected = estimator.poisson(pattern, pairs)
+    return Curves(observed, np.where(np.isnan(observed), np.nan, expected), counts)

@@ -1,33 +1,44 @@
 """Maps of one image: intensities, type probabilities, relative risks and smoothed markers."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from .._core.arrays import Flags, Floats, Ints
-from .._core.tasks import Spread
-from .._geometry.pattern import Pattern
-from .._geometry.raster import KernelMass, Pixels
+from .._core import Flags, Floats, Ints, Spread, Streams
+from .._geometry import KernelMass, Pattern, Pixels, Window
 from .smoothing import Smoother, choose_bandwidth
 
 # How much noise the pilot adds when it has the global bandwidth, as here: ∫ (e^(-s/2) + s e^(-s) / 2)² ds.
 # Davies and Hazelton's 2.5 is the limit for a far narrower pilot, and would reject 1.5% at the 5% level.
 _ADAPTIVE_VARIANCE = 217 / 144
-#: One surface: its `bandwidth`, and its arrays by y and x. It is empty if it cannot be estimated.
-Surface = dict[str, Any]
-
-
-def least_bandwidth(pixels: Pixels) -> float:
-    """Return the bandwidth below which kernels fall between the pixels' centres."""
-    return float(pixels.sides.max()) / 2
 
 
 @dataclass(frozen=True)
-class Canvas:
-    """One image with the settings of a call."""
+class Surface:
+    """One map, at the pixels inside the window."""
+
+    bandwidth: float
+    values: Floats
+    pvalue: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Maps:
+    """The maps of one image. What lies outside the window, or cannot be estimated, is NaN."""
+
+    bandwidth: Floats  # by map
+    n_cells: Ints
+    values: Floats  # by map, y and x
+    pvalue: Floats | None
+
+
+@dataclass(frozen=True)
+class Raster:
+    """One image with its pixels, and how to smooth it."""
 
     pattern: Pattern
     pixels: Pixels
@@ -35,85 +46,151 @@ class Canvas:
     bandwidth: float | str
     adaptive: bool
 
-    def choose(self, cells: Flags) -> float:
+    def bandwidth_for(self, cells: Flags) -> float:
         """Choose the bandwidth for these cells; NaN if there is none that the pixels can show."""
         bandwidth = choose_bandwidth(self.pattern.xy[cells], self.bandwidth)
-        return bandwidth if bandwidth >= least_bandwidth(self.pixels) and self.pixels.inside.any() else np.nan
+        return bandwidth if bandwidth >= _least_bandwidth(self.pixels) and self.pixels.inside.any() else np.nan
 
     def smoother(self, cells: Flags, bandwidth: float) -> Smoother:
         return Smoother(self.pattern.xy[cells], bandwidth, self.adaptive, self.mass)
 
-    def surface(self, bandwidth: float, **values: Floats) -> Surface:
-        return {"bandwidth": bandwidth} | {name: self.pixels.image(own) for name, own in values.items()}
+    def intensity(self, cells: Flags, bandwidth: float) -> Floats:
+        return self.smoother(cells, bandwidth).on(self.pixels)[0]
 
 
-def intensities(canvas: Canvas, kinds: Ints, spread: Spread) -> list[Surface]:
+@dataclass(frozen=True)
+class MapMaker:
+    """The settings of a call. `estimate` is one of the functions below; it gives None for a map that it cannot make."""
+
+    estimate: Callable[[Raster, Ints, Spread], list[Surface | None]]
+    bandwidth: float | str
+    adaptive: bool
+    resolution: tuple[int, int]
+    with_pvalues: bool = False
+
+    def least_bandwidth(self, window: Window) -> float:
+        """Return the bandwidth below which kernels fall between the pixels' centres."""
+        return _least_bandwidth(Pixels(window, *self.resolution))
+
+    def __call__(self, pattern: Pattern, chosen: Ints, streams: Streams, spread: Spread) -> Maps:
+        """Map each of the `chosen` types, pairs or markers."""
+        n_x, n_y = self.resolution
+        shape = (len(chosen), n_y, n_x)
+        maps = Maps(
+            bandwidth=np.full(len(chosen), np.nan),
+            n_cells=np.full(len(chosen), len(pattern)),
+            values=np.full(shape, np.nan),
+            pvalue=np.full(shape, np.nan) if self.with_pvalues else None,
+        )
+        if not pattern.window.area:
+            return maps
+        pixels = Pixels(pattern.window, n_x, n_y)
+        raster = Raster(pattern, pixels, KernelMass(pattern.window), self.bandwidth, self.adaptive)
+        for index, surface in enumerate(self.estimate(raster, chosen, spread)):
+            if surface is None:
+                continue
+            maps.bandwidth[index] = surface.bandwidth
+            maps.values[index][pixels.inside] = surface.values
+            if maps.pvalue is not None:
+                maps.pvalue[index][pixels.inside] = surface.pvalue
+        return maps
+
+
+def _least_bandwidth(pixels: Pixels) -> float:
+    return float(pixels.sides.max()) / 2
+
+
+def type_intensities(raster: Raster, kinds: Ints, spread: Spread) -> list[Surface | None]:
     """Map each type's cells per unit of area."""
 
-    def one(kind: int) -> Surface:
-        cells = canvas.pattern.is_of(kind)
-        if np.isnan(bandwidth := canvas.choose(cells)):
-            return {}
-        return canvas.surface(bandwidth, values=canvas.smoother(cells, bandwidth).on(canvas.pixels)[0])
+    def one(kind: int) -> Surface | None:
+        cells = raster.pattern.is_of(kind)
+        bandwidth = raster.bandwidth_for(cells)
+        if np.isnan(bandwidth):
+            return None
+        return Surface(bandwidth, raster.intensity(cells, bandwidth))
 
     return spread(one, kinds.tolist())
 
 
-def type_probabilities(canvas: Canvas, kinds: Ints, spread: Spread) -> list[Surface]:
+def type_probabilities(raster: Raster, kinds: Ints, spread: Spread) -> list[Surface | None]:
     """Map each type's share of the summed intensities."""
-    members = [canvas.pattern.is_of(kind) for kind in kinds]
-    if np.isnan(bandwidth := canvas.choose(pooled := np.logical_or.reduce(members))):
-        return [{}] * len(kinds)
+    pooled = raster.pattern.is_of_any(kinds)
+    bandwidth = raster.bandwidth_for(pooled)
+    if np.isnan(bandwidth):
+        return [None] * len(kinds)
 
-    def one(cells: Flags) -> Floats:
-        return canvas.smoother(cells, bandwidth).on(canvas.pixels)[0] if cells.any() else 0 * canvas.pixels.points[:, 0]
+    def one(kind: int) -> Floats:
+        cells = raster.pattern.is_of(kind)
+        if not cells.any():
+            return np.zeros(len(raster.pixels.points))
+        return raster.intensity(cells, bandwidth)
 
-    maps = spread(one, members)
-    total = canvas.smoother(pooled, bandwidth).reached(np.sum(maps, axis=0))
-    return [canvas.surface(bandwidth, values=own / total) for own in maps]
+    intensities = spread(one, kinds.tolist())
+    total = raster.smoother(pooled, bandwidth).reached(np.sum(intensities, axis=0))
+    return [Surface(bandwidth, intensity / total) for intensity in intensities]
 
 
-def relative_risks(canvas: Canvas, pairs: Ints, spread: Spread) -> list[Surface]:
+class _Density(NamedTuple):
+    values: Floats
+    n_cells: int
+    edge: Floats  # the edge's effect on the variance
+    typical: float  # the typical pilot intensity, if the bandwidth is adaptive
+
+
+def relative_risks(raster: Raster, pairs: Ints, spread: Spread) -> list[Surface | None]:
     """Map the log ratio of two types' densities, with the upper-tail p-value of each pixel."""
-    pattern, points = canvas.pattern, canvas.pixels.points
+    pattern, points = raster.pattern, raster.pixels.points
+
+    def cells_of(kind: int, complement: bool) -> Flags:
+        return ~pattern.is_of(kind) if complement else pattern.is_of(kind)
 
     @cache
-    def density(kind: int, wanted: bool, bandwidth: float) -> tuple[Floats, Floats, float]:
-        """Return the density, the edge's effect on its variance, and the typical pilot intensity."""
-        smoother = canvas.smoother(pattern.is_of(kind) == wanted, bandwidth)
-        intensity, local = smoother.on(canvas.pixels)
-        edge = canvas.mass.at(points, local / np.sqrt(2)) / (4 * np.pi * canvas.mass.at(points, local) ** 2)
-        return smoother.reached(intensity) / len(smoother.xy), edge, smoother.typical if canvas.adaptive else np.nan
+    def density(kind: int, complement: bool, bandwidth: float) -> _Density:
+        smoother = raster.smoother(cells_of(kind, complement), bandwidth)
+        intensity, local = smoother.on(raster.pixels)
+        edge = raster.mass.at(points, local / np.sqrt(2)) / (4 * np.pi * raster.mass.at(points, local) ** 2)
+        n_cells = len(smoother.xy)
+        typical = smoother.typical if raster.adaptive else np.nan
+        return _Density(smoother.reached(intensity) / n_cells, n_cells, edge, typical)
 
-    def one(pair: list[int]) -> Surface:
-        sides = [(pair[0], True), (pair[0], False) if pair[1] == pattern.any else (pair[1], True)]
-        first, second = (pattern.is_of(kind) == wanted for kind, wanted in sides)
-        n1, n2, bandwidth = first.sum(), second.sum(), canvas.choose(first | second)
-        if np.isnan(bandwidth) or not n1 or not n2:
-            return {}
-        (f1, edge1, typical1), (f2, edge2, typical2) = (density(*side, bandwidth) for side in sides)
-        if canvas.adaptive:
-            variance = _ADAPTIVE_VARIANCE * (edge1 / typical1 + edge2 / typical2) / bandwidth**2
+    def one(pair: list[int]) -> Surface | None:
+        source, target = pair
+        against_rest = target == pattern.any
+        other = source if against_rest else target
+        sources, targets = cells_of(source, False), cells_of(other, against_rest)
+        bandwidth = raster.bandwidth_for(sources | targets)
+        if np.isnan(bandwidth) or not sources.any() or not targets.any():
+            return None
+        first, second = density(source, False, bandwidth), density(other, against_rest, bandwidth)
+        if raster.adaptive:
+            variance = _ADAPTIVE_VARIANCE * (first.edge / first.typical + second.edge / second.typical) / bandwidth**2
         else:
-            variance = edge1 * (1 / n1 + 1 / n2) * (n1 + n2) / (bandwidth**2 * (n1 * f1 + n2 * f2))
-        risk = np.log(f1 / f2)
-        return canvas.surface(bandwidth, values=risk, pvalue=special.ndtr(-risk / np.sqrt(variance)))
+            n1, n2 = first.n_cells, second.n_cells
+            pooled = n1 * first.values + n2 * second.values
+            variance = first.edge * (1 / n1 + 1 / n2) * (n1 + n2) / (bandwidth**2 * pooled)
+        risk = np.log(first.values / second.values)
+        return Surface(bandwidth, risk, pvalue=special.ndtr(-risk / np.sqrt(variance)))
 
     return spread(one, pairs.tolist())
 
 
-def smoothed_marks(canvas: Canvas, columns: Ints, spread: Spread) -> list[Surface]:
+def smoothed_marks(raster: Raster, columns: Ints, spread: Spread) -> list[Surface | None]:
     """Map the local mean of each column of `values`, over the cells that have a value."""
-    pattern, everyone = canvas.pattern, np.ones(len(canvas.pattern), bool)
-    if np.isnan(bandwidth := canvas.choose(everyone)):
-        return [{}] * len(columns)
-    smoother = canvas.smoother(everyone, bandwidth)
-    weights = 1 / canvas.mass.at(pattern.xy, smoother.bandwidths)
+    pattern = raster.pattern
+    everyone = np.ones(len(pattern), bool)
+    bandwidth = raster.bandwidth_for(everyone)
+    if np.isnan(bandwidth):
+        return [None] * len(columns)
+    smoother = raster.smoother(everyone, bandwidth)
+    edge_weights = 1 / raster.mass.at(pattern.xy, smoother.bandwidths)
 
-    def one(column: int) -> Surface:
+    def one(column: int) -> Surface | None:
         marks = pattern.values[:, column]
-        own = np.where(np.isnan(marks), 0, weights)
-        total, weight = smoother.sums(canvas.pixels, np.column_stack([own * np.nan_to_num(marks), own]))
-        return canvas.surface(bandwidth, values=total / smoother.reached(weight)) if own.any() else {}
+        weights = np.where(np.isnan(marks), 0, edge_weights)
+        if not weights.any():
+            return None
+        total, weight = smoother.sums(raster.pixels, np.column_stack([weights * np.nan_to_num(marks), weights]))
+        return Surface(bandwidth, total / smoother.reached(weight))
 
     return spread(one, columns.tolist())

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._core.arrays import Floats
+from .._core import Floats
 
 CORR_METHODS = ("fdr_bh", "fdr_by", "bonferroni", "holm", "sidak", "holm-sidak", "simes-hochberg", "hommel")
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._core.arrays import Floats, Ints
+from .._core import Floats, Ints
 
 ALTERNATIVES = ("greater", "less", "two-sided")
 TIE = 1e-10  # statistics this close, relative to their size, differ by rounding alone

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._core.arrays import Flags, Floats, Ints
-from .._core.messages import listing
+from .._core import Flags, Floats, Ints, listing
 from .names import Coded, encode
 from .sources import Source
 

@@ -10,12 +10,8 @@ import numpy as np
 from natsort import natsorted
 from scipy import sparse
 
-from .._core.arrays import Flags, Floats, Ints
-from .._core.messages import listing, warn
-from .._core.tasks import Spread, batches
-from .._core.workers import Workers
-from .._geometry.pattern import ANY, Pattern
-from .._geometry.window import Window
+from .._core import Flags, Floats, Ints, Record, Spread, Stack, Workers, batches, listing, warn
+from .._geometry import ANY, Pattern, Window
 from .cells import Cells, Request, read_cells_by_image
 from .names import Coded, as_list, find_names, find_pairs, merge_names
 from .sources import Data, OnDisk, Source, find_sources, refuse_namesakes
@@ -29,7 +25,6 @@ class Image(NamedTuple):
 
     name: str
     pattern: Pattern
-    graph: Any
 
 
 class _Batch(NamedTuple):
@@ -127,6 +122,12 @@ class Images:
                 collect(position[name], result)
 
         self.workers.run(partial(_run_batch, self.request, self.types, task), self.batches, collect_batch, title)
+
+    def stack(self, task: Callable[[Image, Spread], Record], title: str) -> Record:
+        """Stack the record that a task returns for each image, in place as the images finish."""
+        together: Stack[Record] = Stack(len(self.names))
+        self.run(task, together.put, title)
+        return together.stacked
 
     def load(self, names: Sequence[str]) -> Iterator[Image]:
         """Load some images on this thread."""
@@ -251,7 +252,7 @@ def _load(request: Request, types: tuple[str, ...], batch: _Batch) -> Iterator[I
         membership = np.vstack([membership, np.ones(membership.shape[1], bool)])
         xy, values = _joined([piece.xy for piece in pieces]), _joined([piece.values for piece in pieces])
         graph = None if request.graph_key is None else sparse.block_diag([piece.graph for piece in pieces], "csr")
-        yield Image(name, Pattern(xy, classes, membership, types, window, values), graph)
+        yield Image(name, Pattern(xy, classes, membership, types, window, values, graph))
 
 
 def _joined(arrays: list[Any]) -> Any:

@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 from natsort import natsorted
 
-from .._core.arrays import Ints
-from .._core.messages import unknown
-from .._geometry.pattern import ANY
+from .._core import Ints, unknown
+from .._geometry import ANY
 
 
 class Coded(NamedTuple):

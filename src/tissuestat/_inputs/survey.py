@@ -7,10 +7,8 @@ from typing import Any, TypeAlias
 import numpy as np
 import shapely
 
-from .._core.arrays import Floats
-from .._core.messages import check_option, listing
-from .._core.tasks import Spread
-from .._geometry.window import WINDOWS, Window, fit_window, outline
+from .._core import Floats, Spread, check_option, listing
+from .._geometry import WINDOWS, Window, fit_window, outline
 from .cells import Cells, Request, read_cells_by_image
 from .names import Coded, name_of
 from .sources import Source

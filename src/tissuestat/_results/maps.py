@@ -4,9 +4,8 @@ from typing import Any
 
 import shapely
 
-from .._core.arrays import Floats
-from .._geometry.raster import pixel_centres
-from .._geometry.window import Window
+from .._core import Floats
+from .._geometry import Window, pixel_centres
 from .results import Result
 
 MAP_TOOLS = ("intensity", "type_probability", "relative_risk", "smooth_marks")

@@ -8,10 +8,8 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from .._core.arrays import Ints
-from .._core.messages import unknown, warn
-from .._inputs.images import Images
-from .._inputs.sources import Data, InMemory, obs_of, single_source
+from .._core import Ints, unknown, warn
+from .._inputs import Data, Images, InMemory, obs_of, single_source
 from .._version import __version__
 from .tables import categorical
 
@@ -103,11 +101,12 @@ def window_table(images: Images, always: bool = False) -> dict[str, pd.DataFrame
     """Record the windows as WKT, unless the cells and `params` already determine them."""
     if images.rule.kind != "polygon" and not always:
         return {}
-    texts = {id(window): window.shape.wkt for window in {id(window): window for window in images.windows}.values()}
+    # One large polygon may serve every image, and is then spelled out once.
+    distinct = {id(window): window for window in images.windows}
+    texts = {key: window.shape.wkt for key, window in distinct.items()}
+    libraries = categorical(np.arange(len(images.names)), images.names)
     shapes = pd.Categorical([texts[id(window)] for window in images.windows])
-    return {
-        "windows": pd.DataFrame({"library": categorical(np.arange(len(images.names)), images.names), "wkt": shapes})
-    }
+    return {"windows": pd.DataFrame({"library": libraries, "wkt": shapes})}
 
 
 def _is_result(value: Any) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from natsort import natsorted
 
-from .._core.messages import import_extra
+from .._core import import_extra
 from ._rdata import RData
 
 

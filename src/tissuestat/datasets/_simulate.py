@@ -8,9 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial.distance import cdist
 
-from .._core.arrays import Flags, Floats, Ints
-from .._core.messages import check_count, check_number, check_option
-from .._core.tasks import Seed
+from .._core import Flags, Floats, Ints, Seed, check_count, check_number, check_option
 
 _COHORT_TYPES = ("T cell", "macrophage", "stroma", "tumor")
 

@@ -8,13 +8,20 @@ import anndata as ad
 import numpy as np
 import pandas as pd
 
-from .._core.tasks import Spread
-from .._core.workers import Workers
-from .._inputs.images import order_libraries
-from .._inputs.names import Coded, as_list, encode, merge_names
-from .._inputs.sources import Data, Source, find_sources, refuse_namesakes
-from .._inputs.subjects import one_per_unit
-from .._results.results import LIBRARIES_KEY
+from .._core import Spread, Workers
+from .._inputs import (
+    Coded,
+    Data,
+    Source,
+    as_list,
+    encode,
+    find_sources,
+    merge_names,
+    one_per_unit,
+    order_libraries,
+    refuse_namesakes,
+)
+from .._results import LIBRARIES_KEY
 
 
 def libraries(

@@ -5,11 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._core.messages import check_option, listing
-from .._inputs.names import find_names
-from .._inputs.sources import Data
-from .._results.maps import MAP_TOOLS, axes_of
-from .._results.results import Result, fetch
+from .._core import check_option, listing
+from .._inputs import Data, find_names
+from .._results import MAP_TOOLS, Result, axes_of, fetch
 
 
 def surface(

@@ -2,9 +2,9 @@
 
 import pandas as pd
 
-from .._core.messages import unknown
-from .._inputs.sources import Data
-from .._results.results import Result, fetch
+from .._core import unknown
+from .._inputs import Data
+from .._results import Result, fetch
 
 
 def table(adata: Data, key: str | Result, name: str = "table", *, table_key: str | None = None) -> pd.DataFrame:

@@ -10,10 +10,8 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from .._core.docstrings import documenter
-from .._core.messages import check_option
-from .._inputs.names import as_list, as_pairs, encode, find_names, locate_pairs, name_of
-from .._inputs.sources import Data, single_source
+from .._core import check_option, documenter
+from .._inputs import Data, as_list, as_pairs, encode, find_names, locate_pairs, name_of, single_source
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -44,13 +42,21 @@ def pair_title(source: str, target: str, link: str = "→", star: str = "any cel
 def image_titles(libraries: Sequence[str]) -> dict[str, str]:
     """Shorten long image names for titles, dropping first what all of them begin with."""
     names = list(libraries)
-    shared = 0
+    start = 0
     if len(names) > 1 and max(map(len, names)) > 34:
-        shared = next((k for k, letters in enumerate(zip(*names, strict=False)) if len(set(letters)) > 1), 0)
-        # Start at a word, if one starts close before the first difference.
-        words = [match.end() for match in re.finditer(r"[\s_/-]", names[0][:shared])]
-        shared = words[-1] if words and shared - words[-1] < 12 else max(shared - 6, 0)
-    return {name: "" if name == "all" else text("…" * (shared > 0) + name[shared:], 34) for name in names}
+        start = _distinctive_start(names)
+    ellipsis = "…" if start else ""
+    return {name: "" if name == "all" else text(ellipsis + name[start:], 34) for name in names}
+
+
+def _distinctive_start(names: Sequence[str]) -> int:
+    """Find a place a little before the names first differ: the start of a word, if one is close."""
+    differences = (place for place, letters in enumerate(zip(*names, strict=False)) if len(set(letters)) > 1)
+    difference = next(differences, 0)
+    words = [match.end() for match in re.finditer(r"[\s_/-]", names[0][:difference])]
+    if words and difference - words[-1] < 12:
+        return words[-1]
+    return max(difference - 6, 0)
 
 
 def panel_title(*lines: str) -> str:
@@ -72,7 +78,7 @@ def panels(
     import matplotlib.pyplot as plt
 
     n_columns = n_columns or (count if count <= 3 else int(np.ceil(np.sqrt(count))))
-    n_rows = -(-count // n_columns)
+    n_rows = int(np.ceil(count / n_columns))
     figsize = figsize or (size[0] * n_columns + 1.2, size[1] * n_rows + 0.5)
     figure = plt.figure(figsize=figsize, layout="constrained")
     return [figure.add_subplot(n_rows, n_columns, index + 1) for index in range(count)]
@@ -98,7 +104,9 @@ def choose_view(kind: str, views: Sequence[str], n_panels: int, ax: Any, most: i
 
 def pvalue_label(pvalue: float) -> str:
     """State a p-value."""
-    return "no p-value" if np.isnan(pvalue) else "p < 1e-300" if pvalue < 1e-300 else f"p = {pvalue:.2g}"
+    if np.isnan(pvalue):
+        return "no p-value"
+    return "p < 1e-300" if pvalue < 1e-300 else f"p = {pvalue:.2g}"
 
 
 def legend(
@@ -151,9 +159,11 @@ def _default_colors(count: int) -> list[Any]:
         return [f"C{index}" for index in range(count)]
     from scanpy.plotting import palettes
 
-    colors = next(
-        (own for own in (palettes.default_20, palettes.default_28) if count <= len(own)), palettes.default_102
-    )
+    colors = palettes.default_102
+    if count <= len(palettes.default_20):
+        colors = palettes.default_20
+    elif count <= len(palettes.default_28):
+        colors = palettes.default_28
     return [colors[index % len(colors)] for index in range(count)]
 
 
@@ -194,7 +204,7 @@ def at_radius(table: pd.DataFrame, r: float | None) -> tuple[pd.DataFrame, float
     return table[table["r"] == nearest], float(nearest)
 
 
-_SHARED = {
+PLOT_ARGUMENTS = {
     "adata": "The AnnData or SpatialData that holds the result.",
     "key": "The result's key in `uns`, or what the tool returned with `copy=True`.",
     "pairs": "The `(source, target)` tuples to show; by default, all.",
@@ -205,4 +215,4 @@ _SHARED = {
     "figsize": "The size of a new figure, in inches.",
     "palette": 'Colours, as a mapping from name, a list or a colormap\'s name. By default, `uns[f"{column}_colors"]`.',
 }
-documented = documenter(_SHARED)
+documented = documenter(PLOT_ARGUMENTS)

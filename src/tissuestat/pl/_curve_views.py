@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from .._core.messages import check_option
-from .._inputs.sources import Data
-from .._inputs.subjects import Subjects, obs_of
-from .._results.results import Result
+from .._core import check_option, documenter
+from .._inputs import Data, Subjects, obs_of
+from .._results import Result
 from ._canvas import (
     MOST_PANELS,
     NULLS,
+    PLOT_ARGUMENTS,
     Palette,
     Panels,
     at_radius,
@@ -35,52 +37,87 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def plot_curves(
-    adata: Data,
-    result: Result,
-    symbol: str,
-    *,
-    pairs: Any,
-    libraries: Any,
-    kind: str,
-    r: float | None,
-    relative: bool,
-    subject_key: str | None,
-    group_key: str | None,
-    table_key: str | None,
-    ax: Any,
-    figsize: tuple[float, float] | None,
-    palette: Palette,
-) -> Panels:
-    """Draw the view that `kind` names, or the most detailed one that stays readable."""
-    check_option("kind", kind, ("auto", "images", "overlay", "heatmap"))
-    params, table = result["params"], select(result["table"], pairs, libraries)
-    n_pairs, n_images = len(pairs_of(table)), table["library"].nunique()
-    if kind == "auto":
-        room, pooled = 1 if is_single(ax) else MOST_PANELS, subject_key is not None or group_key is not None
-        if n_pairs * n_images <= room and not pooled:
-            kind = "images"
-        else:
-            kind = "overlay" if n_pairs <= (room if pooled or pairs is not None else min(room, 4)) else "heatmap"
-    if kind == "heatmap":
-        rows, r = at_radius(table, r)
-        column, label = ("z", "z") if "z" in table else ("excess", f"{symbol} − null")
-        return median_heatmap(rows, column, label, f"{symbol} at r = {r:.3g}", ax, figsize)
-    sources = colors_of(adata, table_key, params.get("cluster_key"), list(table["source"].unique()), palette)
-    if kind == "images":
-        return _by_image(table, symbol, NULLS[params.get("null", "labels")], relative, sources, ax, figsize)
-    curves = table[["library", "source", "target", "r"]].assign(curve=table["library"].cat.codes, value=table["excess"])
-    colors = sources
-    if subject_key is not None or group_key is not None:
-        names = list(table["library"].cat.categories)
-        subjects = Subjects(obs_of(adata, table_key), names, params.get("library_key"), subject_key)
-        curves["curve"] = subjects.of_image[curves["curve"]]
-        curves = curves[curves["curve"] >= 0]
-        curves = curves.groupby(["source", "target", "curve", "r"], observed=True)["value"].mean().reset_index()
-        if group_key is not None:
-            curves["group"], colors = groups_of(adata, table_key, subjects, curves["curve"], group_key, palette)
-    unit = "image" if subject_key is None else "subject"
-    return overlay(curves, f"{symbol}(r) − null", unit, colors, group_key, ax, figsize)
+documented_for_curves = documenter(
+    PLOT_ARGUMENTS
+    | {
+        "kind": """`"images"`: a panel for each image and pair, with the observed curve and its null. `"overlay"`:
+            a panel for each pair, with the excess over the null of every image. `"heatmap"`: all pairs at one radius.
+            `"auto"` takes the most detailed view that stays readable.""",
+        "r": "The radius of the heatmap; by default, the middle one.",
+        "relative": 'Subtract the null in the `"images"` view, which makes small departures visible.',
+        "subject_key": "Overlay the plain mean of each subject's images, in place of the images.",
+        "group_key": "Colour the overlaid curves by this `obs` column, and draw each group's mean.",
+    }
+)
+
+
+@dataclass(frozen=True)
+class CurveView:
+    """The arguments that the plots of curves share."""
+
+    adata: Data
+    pairs: Any
+    libraries: Any
+    kind: str
+    r: float | None
+    relative: bool
+    subject_key: str | None
+    group_key: str | None
+    table_key: str | None
+    ax: Any
+    figsize: tuple[float, float] | None
+    palette: Palette
+
+    @classmethod
+    def of(cls, arguments: Mapping[str, Any]) -> CurveView:
+        """Take them by name from a plot's `locals()`."""
+        return cls(**{field.name: arguments[field.name] for field in fields(cls)})
+
+    @property
+    def _by_subject(self) -> bool:
+        return self.subject_key is not None or self.group_key is not None
+
+    def plot(self, result: Result, symbol: str) -> Panels:
+        """Draw the view that `kind` names, or the most detailed one that stays readable."""
+        check_option("kind", self.kind, ("auto", "images", "overlay", "heatmap"))
+        params = result["params"]
+        table = select(result["table"], self.pairs, self.libraries)
+        kind = self._most_detailed(table) if self.kind == "auto" else self.kind
+        if kind == "heatmap":
+            rows, r = at_radius(table, self.r)
+            column, label = ("z", "z") if "z" in table else ("excess", f"{symbol} − null")
+            return median_heatmap(rows, column, label, f"{symbol} at r = {r:.3g}", self.ax, self.figsize)
+        sources = list(table["source"].unique())
+        colors = colors_of(self.adata, self.table_key, params.get("cluster_key"), sources, self.palette)
+        if kind == "images":
+            null = NULLS[params.get("null", "labels")]
+            return _by_image(table, symbol, null, self.relative, colors, self.ax, self.figsize)
+        return self._overlay(table, symbol, colors, params.get("library_key"))
+
+    def _most_detailed(self, table: pd.DataFrame) -> str:
+        n_pairs = len(pairs_of(table))
+        room = 1 if is_single(self.ax) else MOST_PANELS
+        if n_pairs * table["library"].nunique() <= room and not self._by_subject:
+            return "images"
+        if self.pairs is None and not self._by_subject:
+            room = min(room, 4)
+        return "overlay" if n_pairs <= room else "heatmap"
+
+    def _overlay(self, table: pd.DataFrame, symbol: str, colors: dict[str, Any], library_key: str | None) -> Panels:
+        curves = table[["library", "source", "target", "r"]]
+        curves = curves.assign(curve=table["library"].cat.codes, value=table["excess"])
+        if self._by_subject:
+            names = list(table["library"].cat.categories)
+            subjects = Subjects(obs_of(self.adata, self.table_key), names, library_key, self.subject_key)
+            curves["curve"] = subjects.of_image[curves["curve"]]
+            curves = curves[curves["curve"] >= 0]
+            curves = curves.groupby(["source", "target", "curve", "r"], observed=True)["value"].mean().reset_index()
+            if self.group_key is not None:
+                curves["group"], colors = groups_of(
+                    self.adata, self.table_key, subjects, curves["curve"], self.group_key, self.palette
+                )
+        unit = "image" if self.subject_key is None else "subject"
+        return overlay(curves, f"{symbol}(r) − null", unit, colors, self.group_key, self.ax, self.figsize)
 
 
 def groups_of(
@@ -97,7 +134,8 @@ def _by_image(
     groups = split(table, "library", "source", "target")
     titles, axes = image_titles(table["library"].unique()), panels(ax, len(groups), figsize)
     for panel, ((library, source, target), rows) in zip(axes, groups, strict=True):
-        r, base = rows["r"], rows["expected"] if relative else 0
+        r = rows["r"]
+        base = rows["expected"] if relative else 0
         dots = "o" if len(r) == 1 else None
         panel.plot(r, rows["observed"] - base, color=colors[source], marker=dots, label="observed", zorder=3)
         panel.plot(r, rows["expected"] - base, "k--", linewidth=1, marker=dots, label=f"null: {null}")
@@ -107,7 +145,7 @@ def _by_image(
             panel.fill_between(r, lower, upper, color="0.8", linewidth=0, label="null ± 1.96 SD")
         if symbol == "K" and null == NULLS["labels"]:
             panel.plot(r, np.pi * r**2 - base, ":", color="0.35", marker=dots, label="πr²")
-        panel.set(xlabel="r", ylabel=f"{symbol}(r)" + " − null" * relative)
+        panel.set(xlabel="r", ylabel=f"{symbol}(r) − null" if relative else f"{symbol}(r)")
         panel.ticklabel_format(axis="y", scilimits=(-3, 4), useMathText=True)
         panel.set_title(panel_title(pair_title(source, target), titles[library]), fontsize="medium")
     legend(axes[0], *axes[0].get_legend_handles_labels())

@@ -1,4 +1,4 @@
-"""Global envelopes."""
+"""The plot of `tl.envelope_test`, and the drawing of any global envelope."""
 
 from __future__ import annotations
 
@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import pandas as pd
 
-from .._inputs.sources import Data
-from .._results.results import Result, fetch
+from .._inputs import Data
+from .._results import Result, fetch
 from ._canvas import (
     NULLS,
     Palette,
@@ -50,6 +50,7 @@ def envelope_test(
 
     Parameters
     ----------
+    {shared}
     kind
         `"band"`: a panel for each image and pair, with the radii that leave the band marked. `"heatmap"`: the
         p-values of all pairs. `"auto"`: the first if it fits.
@@ -80,7 +81,7 @@ def envelope_test(
     curves = split(select(result["by_radius"], pairs, libraries), "library", "source", "target")
     for panel, ((library, source, target), rows), pvalue in zip(axes, curves, table["pvalue"], strict=True):
         draw_band(panel, rows, colors[source], params["alpha"], relative)
-        panel.set(xlabel="r", ylabel=f"{symbol}(r)" + " − null" * relative)
+        panel.set(xlabel="r", ylabel=f"{symbol}(r) − null" if relative else f"{symbol}(r)")
         verdict = f"{NULLS[params['null']]}, {pvalue_label(pvalue)}"
         panel.set_title(panel_title(pair_title(source, target), titles[library], verdict), fontsize="medium")
     legend(axes[0], *axes[0].get_legend_handles_labels())
@@ -91,13 +92,13 @@ def draw_band(ax: Axes, rows: pd.DataFrame, color: Any, alpha: float, relative: 
     """Draw an observed curve in its global envelope, and mark where it leaves it."""
     r = rows["r"].to_numpy() if "r" in rows else np.zeros(len(rows))
     base = rows["expected"].to_numpy() if relative else 0
-    observed, expected, lower, upper = curves = np.array(
-        [rows[name] - base for name in ("observed", "expected", "lower", "upper")]
-    )
+    curves = np.array([rows[name] - base for name in ("observed", "expected", "lower", "upper")])
+    observed, expected, lower, upper = curves
     finite = curves[np.isfinite(curves)]
     # A one-sided band is open; it is drawn to the end of the curves' range.
     band = np.clip([lower, upper], finite.min(), finite.max()) if finite.size else [lower, upper]
-    label, dots = f"{100 * (1 - alpha):g}% global envelope", "o" if len(r) == 1 else None
+    label = f"{100 * (1 - alpha):g}% global envelope"
+    dots = "o" if len(r) == 1 else None
     if dots:
         ax.vlines(r, *band, color="0.8", linewidth=14, label=label)
     else:

@@ -51,14 +51,16 @@ def heatmap(
     else:
         # In a large grid, a few images with hardly any cells would wash out the rest.
         distances = np.abs(finite - centre)
-        span = (np.quantile(distances, 0.98) if len(finite) > 400 else 0) or distances.max(initial=0) or 1
+        span = np.quantile(distances, 0.98) if len(finite) > 400 else 0
+        if span == 0:
+            span = distances.max(initial=0) or 1
         style = {"cmap": "RdBu_r", "vmin": centre - span, "vmax": centre + span}
         extend = "both" if (distances > span).any() else extend
     style["cmap"] = mpl.colormaps[style["cmap"]].with_extremes(bad="0.85")
     image = ax.imshow(values, aspect="auto", interpolation="nearest", **style)
     ax.figure.colorbar(image, ax=ax, label=label, extend=extend)
     for axis, own, name in zip((ax.yaxis, ax.xaxis), names, axes, strict=True):
-        step = -(-len(own) // 50)
+        step = int(np.ceil(len(own) / 50))
         axis.set_ticks(range(0, len(own), step), own[::step], fontsize="small")
         axis.set_label_text("image" if name == "library" else name)
     mpl.artist.setp(ax.get_xticklabels(), rotation=45, ha="right", rotation_mode="anchor")
@@ -88,12 +90,16 @@ def median_heatmap(
 
     If the table has adjusted p-values, they are marked, or the images in which they are small are counted.
     """
-    n_images, by_pair = table["library"].nunique(), table.groupby(["source", "target"], observed=True)
+    n_images = table["library"].nunique()
+    by_pair = table.groupby(["source", "target"], observed=True)
     cells = by_pair[column].median().reset_index(name="value")
-    if "pvalue_adj" in table:
-        mark = (lambda own: stars(own.iloc[0])) if n_images == 1 else lambda own: str((own <= 0.05).sum() or "")
-        cells["mark"] = [mark(own) for _, own in by_pair["pvalue_adj"]]
-        title += f"\n{STARS}" if n_images == 1 else "\nnumbers: images with adjusted p ≤ 0.05"
+    if "pvalue_adj" in table and n_images == 1:
+        cells["mark"] = [stars(own.iloc[0]) for _, own in by_pair["pvalue_adj"]]
+        title += f"\n{STARS}"
+    elif "pvalue_adj" in table:
+        counts = [(own <= 0.05).sum() for _, own in by_pair["pvalue_adj"]]
+        cells["mark"] = [str(count) if count else "" for count in counts]
+        title += "\nnumbers: images with adjusted p ≤ 0.05"
     label = label if n_images == 1 else f"{label}, median of {n_images} images"
     return heatmap(cells, label, title, ax, figsize, centre=centre)
 

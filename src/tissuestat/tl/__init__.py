@@ -4,14 +4,22 @@ from .._results import announce as _announce
 from ._aggregate import aggregate
 from ._association import association
 from ._count_model import count_model
+from ._distance_function import distance_function
+from ._distribution_equality import distribution_equality
 from ._envelope_test import envelope_test
 from ._groups import fanova, mixed_model
+from ._intensity import intensity
+from ._k_function import k_function
 from ._kamp import kamp
+from ._l_function import l_function
 from ._nhood_enrichment import nhood_enrichment
-from ._resampling import distribution_equality, nn_clustering, nn_dependence
+from ._nn_clustering import nn_clustering
+from ._nn_dependence import nn_dependence
+from ._pair_correlation import pair_correlation
+from ._relative_risk import relative_risk
 from ._segregation import segregation
-from ._summaries import distance_function, k_function, l_function, pair_correlation
-from ._surfaces import intensity, relative_risk, smooth_marks, type_probability
+from ._smooth_marks import smooth_marks
+from ._type_probability import type_probability
 
 __all__ = [
     "aggregate",

@@ -1,6 +1,6 @@
 """Descriptions of the arguments that tools share, written once."""
 
-from .._core.docstrings import COHORT_ARGUMENTS, documenter
+from .._core import COHORT_ARGUMENTS, documenter
 
 _SHARED = {
     "adata": """An AnnData (also a view, or backed) or a SpatialData. With `copy=True`, also a collection: an

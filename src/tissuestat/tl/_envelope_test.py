@@ -6,22 +6,15 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.arrays import Ints
-from .._core.messages import check_count, check_number, check_option, listing
-from .._core.tasks import Seed, Streams
-from .._core.workers import Workers
-from .._geometry.pattern import ANY
-from .._image.envelope_tests import EnvelopeTest
-from .._inference.combine import CORR_METHODS, adjusted
-from .._inference.envelope import check_draws
-from .._inference.monte_carlo import ALTERNATIVES
-from .._inputs.images import Images, read_images
-from .._inputs.sources import Data
-from .._inputs.survey import WindowLike
-from .._results.results import Destination, Result, image_params, window_table
-from .._results.tables import COUNTS, compute, curve_shapes, curve_table, frame, index_columns, warn_of_gaps
+from .._core import Ints, Seed, check_count, check_number, check_option, columns_of, listing
+from .._geometry import ANY
+from .._image import EnvelopeTest
+from .._inference import adjusted, check_draws
+from .._inputs import Data, Images, WindowLike
+from .._results import Result, curve_table, frame, index_columns, warn_of_gaps, window_table
 from ._docs import documented
 from ._estimators import Weighting, make_summary, summary_params
+from ._image_call import ImageCall
 
 
 @documented
@@ -62,6 +55,7 @@ def envelope_test(
 
     Parameters
     ----------
+    {shared}
     statistic
         A summary function. `"J_difference"` is J from a type to any cell, less J of all cells; its pairs
         are `(type, "*")`.
@@ -103,55 +97,43 @@ def envelope_test(
     """
     check_option("statistic", statistic, ("K", "L", "g", "F", "G", "J", "J_difference"))
     check_option("null", null, ("labels", "shift", "csr"))
-    check_option("alternative", alternative, ALTERNATIVES)
-    check_option("corr_method", corr_method, CORR_METHODS)
     check_count("n_perms", n_perms, 1)
     check_number("alpha", alpha, 0, 1)
     check_draws(n_perms, alpha)
-    weighting, streams = Weighting.of(intensity, intensity_bandwidth, cluster_key), Streams.seeded(rng)
-    destination = Destination.of(adata, table_key, cluster_key, "envelope_test", key_added, copy)
-    workers = Workers(n_jobs, client, show_progress_bar)
-    images = read_images(adata, cluster_key, library_key, spatial_key, table_key, workers, window, **weighting.request)
-    chosen, summary = (
-        _pairs(images, pairs, groups, statistic, null),
-        make_summary(statistic, images, radii, correction, estimator, bandwidth),
-    )
+    weighting = Weighting.of(intensity, intensity_bandwidth, cluster_key)
+    call = ImageCall("envelope_test", locals(), intensity_key=weighting.column)
+    images = call.images
+    chosen = _pairs(call, statistic, null)
+    summary = make_summary(statistic, call, correction, estimator, bandwidth)
     weighting.check(images, chosen)
-    options: dict[str, Any] = {
-        "null": null,
-        "shift_radius": _shift_radius(images, shift_radius, null),
-        "n_perms": n_perms,
-        "alpha": alpha,
-        "alternative": alternative,
-    }
-    shapes = curve_shapes(images, chosen, summary.radii, ["lower", "upper"]) | {"pvalue": (len(chosen), 1)}
-    test = EnvelopeTest(summary=summary, intensities=weighting.intensities, **options)
-    arrays = compute(images, chosen, test, shapes, "envelope_test", streams)
-    pvalue = arrays.pop("pvalue")
-    warn_of_gaps(images, chosen, pvalue, weighting.cause_of_gaps)
+    shift_radius = _shift_radius(images, shift_radius, null)
 
-    columns = index_columns(images.names, images.types, chosen) | {
-        "pvalue": pvalue,
-        "pvalue_adj": adjusted(pvalue, corr_method),
-    }
-    table = frame(columns | {name: arrays[name][..., 0].copy() for name in (*COUNTS, "area")})
-    params = image_params(images, chosen) | summary_params(summary) | weighting.params | options
-    params |= {"statistic": statistic, "corr_method": corr_method, "entropy": str(streams.entropy)}
-    by_radius = curve_table(images, chosen, summary.radii, arrays)
-    return destination.deliver("envelope_test", params, table=table, by_radius=by_radius, **window_table(images))
+    test = EnvelopeTest(summary, null, weighting.intensities, shift_radius, n_perms, alpha, alternative)
+    found = call.run(test, chosen, len(summary.radii))
+    warn_of_gaps(images, chosen, found.pvalue, weighting.cause_of_gaps)
+
+    pvalues = {"pvalue": found.pvalue, "pvalue_adj": adjusted(found.pvalue, corr_method)}
+    table = frame(index_columns(images.names, images.types, chosen) | pvalues | columns_of(found.curves.counts))
+    by_radius = curve_table(images, chosen, summary.radii, found.curves)
+    params = summary_params(summary) | weighting.params
+    params |= {"statistic": statistic, "null": null, "shift_radius": shift_radius}
+    params |= {"n_perms": n_perms, "alpha": alpha, "alternative": alternative}
+    return call.store(chosen, params, table=table, by_radius=by_radius, **window_table(images))
 
 
-def _pairs(images: Images, pairs: Any, groups: Any, statistic: str, null: str) -> Ints:
+def _pairs(call: ImageCall, statistic: str, null: str) -> Ints:
+    images = call.images
     if statistic == "J_difference":
-        chosen = images.pairs(
-            [(images.types[kind], ANY) for kind in images.groups(groups)] if pairs is None else pairs, groups
-        )
-        if null != "labels" or (chosen[:, 1] != len(images.types) - 1).any():
+        if call.given.pairs is None:
+            chosen = images.pairs([(images.types[kind], ANY) for kind in call.groups()], call.given.groups)
+        else:
+            chosen = call.pairs()
+        if null != "labels" or (chosen[:, 1] != images.types.index(ANY)).any():
             raise ValueError(f"'J_difference' tests random labelling. Use null='labels' and pairs (type, {ANY!r}).")
         return chosen
     if null != "shift":
-        return images.pairs(pairs, groups)
-    chosen = images.distinct_pairs(pairs, groups, "A type cannot be shifted against itself; use another `null`.")
+        return call.pairs()
+    chosen = call.distinct_pairs("A type cannot be shifted against itself; use another `null`.")
     images.refuse_any(chosen, "it includes the source, which does not move")
     return chosen
 
@@ -163,9 +145,11 @@ def _shift_radius(images: Images, radius: float | None, null: str) -> float | No
         return None
     windows = images.spanned
     if radius is None:
-        radius = float(np.median([min(window.sides) for window in windows.values()] or [1])) / 8
+        sides = [min(window.sides) for window in windows.values()]
+        radius = float(np.median(sides) if sides else 1) / 8
     check_number("shift_radius", radius)
-    if eroded := [name for name, window in windows.items() if not window.eroded(radius).area]:
+    eroded = [name for name, window in windows.items() if not window.eroded(radius).area]
+    if eroded:
         raise ValueError(
             f"A shift of up to {radius:g} erodes the whole window of {len(eroded):,} image(s): {listing(eroded)}. "
             "Choose a smaller `shift_radius`, in the unit of the coordinates, or leave these images out."

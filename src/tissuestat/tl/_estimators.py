@@ -1,59 +1,16 @@
 """From the arguments that summary functions and envelopes share to their estimators."""
 
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, Self
 
 import numpy as np
 
-from .._core.arrays import Ints
-from .._core.messages import check_number, check_option
-from .._geometry.weights import CORRECTIONS
-from .._image.distance_functions import DistanceFunction
-from .._image.intensities import Intensities
-from .._image.pair_functions import PairFunction
-from .._image.smoothing import check_bandwidth
-from .._image.summaries import Summary
-from .._inputs.images import Images
-
-
-def make_summary(
-    name: str,
-    images: Images,
-    radii: Any,
-    correction: str = "none",
-    estimator: str = "kernel",
-    bandwidth: float | None = None,
-) -> Summary:
-    """Check the options of a summary function, and settle its defaults for the whole call."""
-    check_option("correction", correction, CORRECTIONS)
-    check_option("estimator", estimator, ("kernel", "spline"))
-    if bandwidth is not None:
-        check_number("bandwidth", bandwidth)
-        if (name, estimator) != ("g", "kernel"):
-            raise ValueError("`bandwidth` belongs to the kernel estimator of g. Leave it out.")
-    grid = images.radii(radii)
-    if name not in ("K", "L", "g"):
-        return DistanceFunction(name, grid)
-    if name != "g":
-        return PairFunction(name, grid, correction)
-    if estimator == "spline":
-        return PairFunction.spline(grid, correction)
-    return PairFunction(
-        name, grid, correction, float(0.15 / np.sqrt(images.density) if bandwidth is None else bandwidth)
-    )
-
-
-def summary_params(summary: Summary) -> dict[str, Any]:
-    """Record a summary function's options."""
-    if isinstance(summary, DistanceFunction):
-        return {"radii": summary.radii}
-    estimator = None if summary.name != "g" else "spline" if summary.bandwidth is None else "kernel"
-    return {
-        "radii": summary.radii,
-        "correction": summary.correction,
-        "estimator": estimator,
-        "bandwidth": summary.bandwidth,
-    }
+from .._core import Ints, check_number, check_option
+from .._image import NULLS, DistanceFunction, Intensities, PairFunction, Summary, check_bandwidth, summary_curves
+from .._inputs import Images
+from .._results import Result, window_table
+from ._image_call import ImageCall
 
 
 @dataclass(frozen=True)
@@ -63,34 +20,91 @@ class Weighting:
     intensities: Intensities | None
 
     @classmethod
-    def of(cls, intensity: str | None, bandwidth: float | str, cluster_key: Any) -> "Weighting":
+    def of(cls, intensity: str | None, bandwidth: float | str, cluster_key: Any) -> Self:
+        """Check the arguments of the envelope test, for which any `intensity` makes the summary inhomogeneous."""
         check_bandwidth("intensity_bandwidth", bandwidth)
-        if not isinstance(intensity, str | None):
+        if intensity is None:
+            return cls(None)
+        if not isinstance(intensity, str):
             raise TypeError(
                 "`intensity` must be 'adaptive', 'fixed' or the name of a column. Store the values in `obs`."
             )
-        return cls(None if intensity is None else Intensities(intensity, bandwidth, isinstance(cluster_key, str)))
+        return cls(Intensities(intensity, bandwidth, labels=isinstance(cluster_key, str)))
+
+    @classmethod
+    def for_null(cls, null: str, intensity: str, bandwidth: float | str, cluster_key: Any) -> Self:
+        """Check the arguments of a summary function, for which `null` decides."""
+        check_option("null", null, NULLS)
+        if null == "inhomogeneous":
+            return cls.of(intensity or "adaptive", bandwidth, cluster_key)
+        if (intensity, bandwidth) != ("adaptive", "scott"):
+            raise ValueError(
+                f"`intensity` and its bandwidth have no effect with null={null!r}. Pass null='inhomogeneous'."
+            )
+        return cls(None)
 
     @property
-    def request(self) -> dict[str, Any]:
-        """What `read_images` must read for it."""
-        return {"intensity_key": rule.source} if (rule := self.intensities) and not rule.estimated else {}
+    def column(self) -> str | None:
+        """The column of `obs` that must be read for it, if any."""
+        if self.intensities is None or self.intensities.estimated:
+            return None
+        return self.intensities.source
 
     @property
     def params(self) -> dict[str, Any]:
-        rule = self.intensities
-        return (
-            {"intensity": rule.source, "intensity_bandwidth": rule.bandwidth if rule.estimated else None}
-            if rule
-            else {}
-        )
+        if self.intensities is None:
+            return {}
+        bandwidth = self.intensities.bandwidth if self.intensities.estimated else None
+        return {"intensity": self.intensities.source, "intensity_bandwidth": bandwidth}
 
     @property
     def cause_of_gaps(self) -> str:
-        estimated = self.intensities is not None and self.intensities.estimated
-        return "too few cells" + ", or a cell so isolated that its estimated intensity is 0" * estimated
+        if self.intensities is not None and self.intensities.estimated:
+            return "too few cells, or a cell so isolated that its estimated intensity is 0"
+        return "too few cells"
 
     def check(self, images: Images, pairs: Ints) -> None:
         """Refuse what a column of intensities cannot tell."""
-        if self.request and self.intensities and not self.intensities.labels:
+        if self.intensities is not None and not self.intensities.estimated and not self.intensities.labels:
             images.refuse_any(pairs, "a column of markers' intensities does not give that of all cells")
+
+
+def make_summary(
+    name: str, call: ImageCall, correction: str = "none", estimator: str = "kernel", bandwidth: float | None = None
+) -> Summary:
+    """Check the options of a summary function, and settle its defaults for the whole call."""
+    check_option("estimator", estimator, ("kernel", "spline"))
+    if bandwidth is not None:
+        check_number("bandwidth", bandwidth)
+        if (name, estimator) != ("g", "kernel"):
+            raise ValueError("`bandwidth` belongs to the kernel estimator of g. Leave it out.")
+    radii = call.radii()
+    if name in ("K", "L"):
+        return PairFunction(name, radii, correction)
+    if name != "g":
+        return DistanceFunction(name, radii)
+    if estimator == "spline":
+        return PairFunction.spline(radii, correction)
+    if bandwidth is None:
+        bandwidth = 0.15 / np.sqrt(call.images.density)
+    return PairFunction(name, radii, correction, float(bandwidth))
+
+
+def summary_params(summary: Summary) -> dict[str, Any]:
+    """Record a summary function's options."""
+    params: dict[str, Any] = {"radii": summary.radii}
+    if isinstance(summary, PairFunction):
+        params |= {"correction": summary.correction, "bandwidth": summary.bandwidth}
+        if summary.name == "g":
+            params["estimator"] = "spline" if summary.bandwidth is None else "kernel"
+    return params
+
+
+def run_summary(call: ImageCall, summary: Summary, null: str, weighting: Weighting, **params: Any) -> Result | None:
+    """Estimate a summary function in every image, and store its curve table with any further `params`."""
+    pairs = call.pairs()
+    weighting.check(call.images, pairs)
+    statistic = partial(summary_curves, summary=summary, null=null, intensities=weighting.intensities)
+    table = call.curve_table(statistic, pairs, summary.radii, weighting.cause_of_gaps)
+    params |= summary_params(summary) | weighting.params | {"null": null}
+    return call.store(pairs, params, table=table, **window_table(call.images))

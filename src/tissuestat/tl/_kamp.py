@@ -1,23 +1,17 @@
 """The KAMP tool."""
 
 from collections.abc import Sequence
-from functools import partial
+from dataclasses import asdict
 from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
-from .._core.messages import check_count, check_number, check_option
-from .._core.tasks import Seed, Streams
-from .._core.workers import Workers
-from .._geometry.weights import CORRECTIONS
-from .._image.kamp import kamp_curves
-from .._inference.monte_carlo import ALTERNATIVES
-from .._inputs.images import read_images
-from .._inputs.sources import Data
-from .._inputs.survey import WindowLike
-from .._results.results import Destination, Result, image_params, window_table
-from .._results.tables import compute_curves
+from .._core import Seed, check_count, check_number
+from .._image import Kamp
+from .._inputs import Data, WindowLike
+from .._results import Result, window_table
 from ._docs import documented
+from ._image_call import ImageCall
 
 
 @documented
@@ -52,6 +46,7 @@ def kamp(
 
     Parameters
     ----------
+    {shared}
     alternative
         `"greater"` tests for more close pairs than chance gives, `"less"` for fewer, `"two-sided"` for either.
     thin
@@ -76,22 +71,10 @@ def kamp(
     >>> (ts.get.table(adata, "cell_type_kamp")["pvalue"] < 0.001).tolist()
     [True, True]
     """
-    check_option("correction", correction, CORRECTIONS)
-    check_option("alternative", alternative, ALTERNATIVES)
     check_number("thin", thin, 0, 1, "[)")
     check_count("n_perms", n_perms, 0)
-    destination = Destination.of(adata, table_key, cluster_key, "kamp", key_added, copy)
-    workers = Workers(n_jobs, client, show_progress_bar)
-    images = read_images(adata, cluster_key, library_key, spatial_key, table_key, workers, window)
-    chosen, grid, streams = images.pairs(pairs, groups), images.radii(radii), Streams.seeded(rng)
-    options: dict[str, Any] = {
-        "radii": grid,
-        "correction": correction,
-        "alternative": alternative,
-        "thin": float(thin),
-        "n_perms": n_perms,
-    }
-    own = ["variance", "z", "pvalue", "pvalue_normal"] + ["pvalue_permutation"] * (n_perms > 0)
-    table = compute_curves(images, chosen, grid, partial(kamp_curves, **options), "kamp", own, streams)
-    params = image_params(images, chosen) | options | {"entropy": str(streams.entropy)}
-    return destination.deliver("kamp", params, table=table, **window_table(images))
+    call = ImageCall("kamp", locals())
+    chosen = call.pairs()
+    test = Kamp(call.radii(), correction, alternative, float(thin), n_perms)
+    table = call.curve_table(test, chosen, test.radii)
+    return call.store(chosen, asdict(test), table=table, **window_table(call.images))

@@ -1,88 +1,77 @@
 """What the tools that make maps share: their options, their run over the images, and their result."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from .._core.arrays import Floats, Ints
-from .._core.messages import check_sides, listing
-from .._core.tasks import Spread
-from .._geometry.raster import KernelMass, Pixels
-from .._image import surfaces
-from .._image.smoothing import check_bandwidth
-from .._inputs.images import Image, Images, check_size
-from .._results.results import image_params, window_table
-from .._results.tables import categorical, frame, gather, pair_columns, warn_of_gaps
+from .._core import Floats, Ints, check_sides, listing
+from .._image import MapMaker, Maps, check_bandwidth
+from .._inputs import Images
+from .._results import categorical, frame, pair_columns, warn_of_gaps, window_table
+from ._image_call import ImageCall
 
 
 @dataclass(frozen=True)
-class Maps:
-    """The checked options of a call."""
+class MapResult:
+    """The maps of all images, ready to be stored."""
 
-    estimate: Callable[[surfaces.Canvas, Ints, Spread], list[surfaces.Surface]]
-    bandwidth: float | str
-    adaptive: bool
-    resolution: tuple[int, int]
-    arrays: tuple[str, ...]
+    params: dict[str, Any]
+    contents: dict[str, Any]
 
-    @classmethod
-    def of(
-        cls, estimate: Any, bandwidth: Any, adaptive: bool, resolution: Any, arrays: tuple[str, ...] = ("values",)
-    ) -> "Maps":
-        check_bandwidth("bandwidth", bandwidth)
-        return cls(estimate, bandwidth, bool(adaptive), check_sides("resolution", resolution, 2), arrays)
-
-    def run(self, images: Images, subjects: Ints, title: str) -> tuple[dict[str, Any], dict[str, Any]]:
-        """Map each of `subjects`, which are types, pairs or markers, in each image; return params and contents."""
-        n_maps, shape = len(subjects), self.resolution[::-1]
-        check_size(len(images.names) * n_maps * shape[0] * shape[1], "pixels")
-        self._check_pixels(images)
-        shapes = {"bandwidth": (n_maps,), "n_cells": (n_maps,)} | dict.fromkeys(self.arrays, (n_maps, *shape))
-        arrays = gather(images, _Task(self, subjects), shapes, title)
-        markers, cause = images.request.markers, "too few cells, or a bandwidth below half a pixel"
-        warn_of_gaps(images, None if markers else subjects, arrays["bandwidth"], cause)
-
-        columns: dict[str, Any] = {"library": categorical(np.arange(len(images.names)), images.names, n_maps)}
-        params = image_params(images, subjects if subjects.ndim == 2 else None)
-        if subjects.ndim == 2:
-            columns |= pair_columns(images.types, subjects, tile=len(images.names))
-        else:
-            names = params["markers" if markers else "groups"] = list(
-                markers or (images.types[kind] for kind in subjects)
-            )
-            columns["source"] = categorical(np.arange(n_maps), names, tile=len(images.names))
-        bounds = np.repeat([(*window.bounds, window.area) for window in images.windows], n_maps, axis=0)
-        columns |= {"bandwidth": arrays["bandwidth"], "n_cells": arrays["n_cells"]}
-        columns |= dict(zip(("x_min", "y_min", "x_max", "y_max", "area"), bounds.T, strict=True))
-        params |= {"bandwidth": self.bandwidth, "adaptive": self.adaptive, "resolution": self.resolution}
-        maps = {name: arrays[name].reshape(-1, *shape) for name in self.arrays}
-        return params, {"table": frame(columns), **maps, **window_table(images, always=True)}
-
-    def _check_pixels(self, images: Images) -> None:
-        windows = images.spanned
-        least = {name: surfaces.least_bandwidth(Pixels(window, *self.resolution)) for name, window in windows.items()}
-        if not isinstance(self.bandwidth, str) and (coarse := [name for name in least if self.bandwidth < least[name]]):
-            raise ValueError(
-                f"The bandwidth {self.bandwidth:g} is below half a pixel in {listing(coarse)}, so cells would fall "
-                f"between pixels. It is in the unit of the coordinates: use at least {max(least.values()) * 1.01:.3g}, "
-                "or raise `resolution`."
-            )
+    @property
+    def values(self) -> Floats:
+        """The maps by row of the table, y and x."""
+        return self.contents["values"]
 
 
-@dataclass(frozen=True)
-class _Task:
-    maps: Maps
-    subjects: Ints
+def map_maker(estimate: Any, bandwidth: Any, adaptive: bool, resolution: Any, with_pvalues: bool = False) -> MapMaker:
+    """Check the options."""
+    check_bandwidth("bandwidth", bandwidth)
+    return MapMaker(estimate, bandwidth, bool(adaptive), check_sides("resolution", resolution, 2), with_pvalues)
 
-    def __call__(self, image: Image, spread: Spread) -> dict[str, Any]:
-        pattern, maps = image.pattern, self.maps
-        result: dict[str, Floats | int] = {"n_cells": len(pattern)}
-        if pattern.window.area:
-            pixels = Pixels(pattern.window, *maps.resolution)
-            canvas = surfaces.Canvas(pattern, pixels, KernelMass(pattern.window), maps.bandwidth, maps.adaptive)
-            found, blank = maps.estimate(canvas, self.subjects, spread), np.full(pixels.inside.shape, np.nan)
-            result["bandwidth"] = np.array([own.get("bandwidth", np.nan) for own in found])
-            result |= {name: np.array([own.get(name, blank) for own in found]) for name in maps.arrays}
-        return result
+
+def run_maps(call: ImageCall, maker: MapMaker, chosen: Ints) -> MapResult:
+    """Map each of the `chosen` types, pairs or markers in each image."""
+    images, markers = call.images, call.images.request.markers
+    n_x, n_y = maker.resolution
+    _refuse_coarse_pixels(images, maker)
+    maps = call.run(maker, chosen, n_x * n_y, "pixels")
+    warn_of_gaps(
+        images, None if markers else chosen, maps.bandwidth, "too few cells, or a bandwidth below half a pixel"
+    )
+
+    params: dict[str, Any] = {"bandwidth": maker.bandwidth, "adaptive": maker.adaptive, "resolution": maker.resolution}
+    if chosen.ndim == 2:
+        labels = pair_columns(images.types, chosen, tile=len(images.names))
+    else:
+        names = list(markers) if markers else [images.types[kind] for kind in chosen]
+        params["markers" if markers else "groups"] = names
+        labels = {"source": categorical(np.arange(len(chosen)), names, tile=len(images.names))}
+    contents = {"table": _table(images, labels, maps), "values": maps.values.reshape(-1, n_y, n_x)}
+    if maps.pvalue is not None:
+        contents["pvalue"] = maps.pvalue.reshape(-1, n_y, n_x)
+    return MapResult(params, contents | window_table(images, always=True))
+
+
+def _table(images: Images, labels: dict[str, Any], maps: Maps) -> pd.DataFrame:
+    n_images, n_maps = maps.bandwidth.shape
+    columns = {"library": categorical(np.arange(n_images), images.names, n_maps), **labels}
+    columns |= {"bandwidth": maps.bandwidth, "n_cells": maps.n_cells}
+    extents = np.repeat([(*window.bounds, window.area) for window in images.windows], n_maps, axis=0)
+    columns |= dict(zip(("x_min", "y_min", "x_max", "y_max", "area"), extents.T, strict=True))
+    return frame(columns)
+
+
+def _refuse_coarse_pixels(images: Images, maker: MapMaker) -> None:
+    if isinstance(maker.bandwidth, str):
+        return
+    least = {name: maker.least_bandwidth(window) for name, window in images.spanned.items()}
+    coarse = [name for name in least if maker.bandwidth < least[name]]
+    if coarse:
+        raise ValueError(
+            f"The bandwidth {maker.bandwidth:g} is below half a pixel in {listing(coarse)}, so cells would fall "
+            f"between pixels. It is in the unit of the coordinates: use at least {max(least.values()) * 1.01:.3g}, "
+            "or raise `resolution`."
+        )

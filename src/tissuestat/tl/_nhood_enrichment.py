@@ -1,6 +1,7 @@
 """squidpy's neighbourhood enrichment, image by image."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -8,15 +9,13 @@ import anndata as ad
 import numpy as np
 import pandas as pd
 
-from .._core.arrays import Ints
-from .._core.messages import check_count, import_extra
-from .._core.tasks import Seed, Spread, Streams
-from .._core.workers import Workers
-from .._inputs.images import Image, read_images
-from .._inputs.sources import Data
-from .._results.results import Destination, Result, image_params
-from .._results.tables import count_columns, curve_shapes, curve_table, gather, warn_of_gaps
+from .._core import Floats, Ints, Seed, Spread, Streams, check_count, import_extra
+from .._geometry import Pattern
+from .._image import Counts, Curves
+from .._inputs import Data
+from .._results import Result, curve_table, warn_of_gaps
 from ._docs import documented
+from ._image_call import ImageCall
 
 
 @documented
@@ -45,6 +44,7 @@ def nhood_enrichment(
 
     Parameters
     ----------
+    {shared}
     cluster_key
         An `obs` column of labels. Cells with no label are shuffled along with the others.
     pairs
@@ -74,40 +74,44 @@ def nhood_enrichment(
     check_count("n_perms", n_perms, 2)
     if not isinstance(cluster_key, str):
         raise TypeError("squidpy needs one column of labels as `cluster_key`. For markers, use `ts.tl.kamp`.")
-    destination = Destination.of(adata, table_key, cluster_key, "nhood_enrichment", key_added, copy)
-    workers, streams = Workers(n_jobs, client, show_progress_bar), Streams.seeded(rng)
     graph_key = f"{connectivity_key}".removesuffix("_connectivities") + "_connectivities"
-    images = read_images(adata, cluster_key, library_key, spatial_key, table_key, workers, graph_key=graph_key)
-    chosen = images.pairs(pairs, groups)
-    images.refuse_any(chosen, "squidpy counts edges between two labels")
-    shapes = curve_shapes(images, chosen, None, ["z"])
-    arrays = gather(images, partial(_enrichment, chosen, n_perms, streams), shapes, "nhood_enrichment")
-    warn_of_gaps(images, chosen, arrays["z"], "too few cells or edges")
-    params = image_params(images, chosen) | {"connectivity_key": connectivity_key, "n_perms": n_perms}
-    table = curve_table(images, chosen, None, arrays)
-    return destination.deliver("nhood_enrichment", params | {"entropy": str(streams.entropy)}, table=table)
+    call = ImageCall("nhood_enrichment", locals(), graph_key=graph_key)
+    chosen = call.pairs()
+    call.images.refuse_any(chosen, "squidpy counts edges between two labels")
+    found = call.run(partial(_enrichment, n_perms), chosen)
+    warn_of_gaps(call.images, chosen, found.z, "too few cells or edges")
+    params = {"connectivity_key": connectivity_key, "n_perms": n_perms}
+    return call.store(chosen, params, table=curve_table(call.images, chosen, None, found))
 
 
-def _enrichment(pairs: Ints, n_perms: int, streams: Streams, image: Image, spread: Spread) -> dict[str, Any]:
-    pattern, graph, n = image.pattern, image.graph, len(image.pattern)
-    if n < 2 or not graph.nnz:
-        return count_columns(pattern, pairs)
+@dataclass(frozen=True)
+class _Enrichment(Curves):
+    z: Floats
+
+
+def _enrichment(n_perms: int, pattern: Pattern, pairs: Ints, streams: Streams, spread: Spread) -> _Enrichment:
+    """Test one image. This is not in `_image`, which knows no AnnData, because squidpy takes nothing else."""
+    graph, n_cells = pattern.graph, len(pattern)
+    counts = Counts.of(pattern, pairs)
+    if n_cells < 2 or not graph.nnz:
+        return _Enrichment.undefined(counts)
     # Every image gets all categories, because squidpy compiles a function for each number of them.
     labels = pd.Categorical.from_codes(pattern.classes, np.arange(len(pattern.types)).astype(str))
-    cells = ad.AnnData(
-        obs=pd.DataFrame({"label": labels}, np.arange(n).astype(str)), obsp={"spatial_connectivities": graph}
-    )
-    seed = int(streams.generator(image.name).integers(1 << 31))
+    obs = pd.DataFrame({"label": labels}, np.arange(n_cells).astype(str))
+    cells = ad.AnnData(obs=obs, obsp={"spatial_connectivities": graph})
+    seed = int(streams.generator().integers(1 << 31))
     with np.errstate(divide="ignore", invalid="ignore"):
-        z, counts, *_ = import_extra("squidpy", "squidpy").gr.nhood_enrichment(
+        z, n_edges, *_ = import_extra("squidpy", "squidpy").gr.nhood_enrichment(
             cells, "label", n_perms=n_perms, seed=seed, copy=True, show_progress_bar=False
         )
     n_source, n_target, n_both = pattern.pair_sizes(pairs)
-    n_pairs, n_loops = (
-        n_source * n_target.astype(float) - n_both,
-        np.count_nonzero(graph.tocoo().row == graph.indices),
-    )
-    expected = (graph.nnz - n_loops) * n_pairs / (n * (n - 1.0)) + n_loops * n_both / n
-    columns = {"observed": counts[*(pairs + 1).T], "expected": expected, "z": z[*(pairs + 1).T]}
-    defined = {name: np.where((n_pairs > 0) & np.isfinite(own), own, np.nan)[:, None] for name, own in columns.items()}
-    return count_columns(pattern, pairs) | defined
+    n_pairs = n_source * n_target.astype(float) - n_both
+    n_loops = np.count_nonzero(graph.tocoo().row == graph.indices)
+    expected = (graph.nnz - n_loops) * n_pairs / (n_cells * (n_cells - 1.0)) + n_loops * n_both / n_cells
+
+    def column(values: Floats) -> Floats:
+        return np.where((n_pairs > 0) & np.isfinite(values), values, np.nan)[:, None]
+
+    # Class 0 is the cells without a label.
+    sources, targets = (pairs + 1).T
+    return _Enrichment(column(n_edges[sources, targets]), column(expected), counts, column(z[sources, targets]))

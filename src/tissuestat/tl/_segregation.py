@@ -1,24 +1,18 @@
 """The test of spatial segregation."""
 
 from collections.abc import Sequence
-from functools import partial
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
-from .._core.arrays import Ints
-from .._core.messages import check_count, check_option
-from .._core.tasks import Seed, Spread, Streams
-from .._core.workers import Workers
-from .._image.segregation import segregation_test
-from .._image.smoothing import check_bandwidth
-from .._inference.combine import CORR_METHODS, adjusted
-from .._inputs.images import Image, read_images
-from .._inputs.sources import Data
-from .._inputs.survey import WindowLike
-from .._results.results import Destination, Result, image_params
-from .._results.tables import categorical, frame, gather, warn_of_gaps
+from .._core import Seed, check_count, columns_of
+from .._image import SegregationTest, check_bandwidth
+from .._inference import adjusted
+from .._inputs import Data, WindowLike
+from .._results import Result, categorical, frame, warn_of_gaps
 from ._docs import documented
+from ._image_call import ImageCall
 
 
 @documented
@@ -49,6 +43,7 @@ def segregation(
 
     Parameters
     ----------
+    {shared}
     groups
         At least two types; by default, all. Other cells are ignored.
     window
@@ -73,25 +68,15 @@ def segregation(
     """
     check_bandwidth("bandwidth", bandwidth)
     check_count("n_perms", n_perms, 1)
-    check_option("corr_method", corr_method, CORR_METHODS)
-    destination = Destination.of(adata, table_key, cluster_key, "segregation", key_added, copy)
-    workers, streams = Workers(n_jobs, client, show_progress_bar), Streams.seeded(rng)
-    images = read_images(adata, cluster_key, library_key, spatial_key, table_key, workers, window)
-    kinds = np.array(images.groups(groups))
+    call = ImageCall("segregation", locals())
+    images = call.images
+    kinds = np.array(call.groups())
     if len(kinds) < 2:
         raise ValueError("Segregation compares at least two types. Name more in `groups`.")
-    shapes = dict.fromkeys(("observed", "expected", "pvalue", "bandwidth", "n_cells"), (1,))
-    arrays = gather(images, partial(_test, kinds, bandwidth, n_perms, streams), shapes, "segregation")
-    warn_of_gaps(images, None, arrays["pvalue"], "too few cells of two types, or a bandwidth far below their spacing")
-    columns = {"library": categorical(np.arange(len(images.names)), images.names)} | arrays
-    params = image_params(images) | {"groups": [images.types[kind] for kind in kinds], "bandwidth": bandwidth}
-    params |= {"n_perms": n_perms, "corr_method": corr_method, "entropy": str(streams.entropy)}
-    return destination.deliver(
-        "segregation", params, table=frame(columns | {"pvalue_adj": adjusted(arrays["pvalue"], corr_method)})
-    )
-
-
-def _test(
-    kinds: Ints, bandwidth: float | str, n_perms: int, streams: Streams, image: Image, spread: Spread
-) -> dict[str, Any]:
-    return segregation_test(image.pattern, kinds, bandwidth, n_perms, streams.under(image.name), spread)
+    test = SegregationTest(bandwidth, n_perms)
+    found = call.run(test, kinds)
+    pvalue = np.reshape(found.pvalue, (-1, 1))
+    warn_of_gaps(images, None, pvalue, "too few cells of two types, or a bandwidth far below their spacing")
+    libraries = categorical(np.arange(len(images.names)), images.names)
+    table = frame({"library": libraries, **columns_of(found), "pvalue_adj": adjusted(pvalue, corr_method)})
+    return call.store(None, asdict(test) | {"groups": [images.types[kind] for kind in kinds]}, table=table)

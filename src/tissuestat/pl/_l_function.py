@@ -1,0 +1,49 @@
+"""The plot of `tl.l_function`."""
+
+from typing import Any, Literal
+
+from .._inputs import Data
+from .._results import Result, fetch
+from ._canvas import Palette, Panels
+from ._curve_views import CurveView, documented_for_curves
+
+
+@documented_for_curves
+def l_function(
+    adata: Data,
+    key: str | Result,
+    *,
+    pairs: Any = None,
+    libraries: Any = None,
+    kind: Literal["auto", "images", "overlay", "heatmap"] = "auto",
+    r: float | None = None,
+    relative: bool = False,
+    subject_key: str | None = None,
+    group_key: str | None = None,
+    table_key: str | None = None,
+    ax: Any = None,
+    figsize: tuple[float, float] | None = None,
+    palette: Palette = None,
+) -> Panels:
+    """Plot a result of :func:`tissuestat.tl.l_function`.
+
+    The observed curve is drawn with its null, or many images' excess over their nulls together.
+
+    Parameters
+    ----------
+    {shared}
+
+    Returns
+    -------
+    The Axes, or an array of them if there are several panels.
+
+    Examples
+    --------
+    >>> import tissuestat as ts
+    >>> adata = ts.datasets.simulate_tissue(torn=True, rng=0)
+    >>> ts.tl.l_function(adata, "cell_type", groups=["immune"])
+    >>> ts.pl.l_function(adata, "cell_type_l_function").get_ylabel()
+    'L(r)'
+    """
+    result = fetch(adata, key, table_key, ["l_function"])
+    return CurveView.of(locals()).plot(result, "L")

@@ -1,0 +1,45 @@
+"""The plot of `tl.nhood_enrichment`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from .._inputs import Data
+from .._results import Result, fetch
+from ._canvas import Palette, Panels, documented, select
+from ._heatmap import median_heatmap
+
+
+@documented
+def nhood_enrichment(
+    adata: Data,
+    key: str | Result,
+    *,
+    pairs: Any = None,
+    libraries: Any = None,
+    table_key: str | None = None,
+    ax: Any = None,
+    figsize: tuple[float, float] | None = None,
+    palette: Palette = None,
+) -> Panels:
+    """Plot a result of :func:`tissuestat.tl.nhood_enrichment`: each pair's z, or its median over the images.
+
+    Parameters
+    ----------
+    {shared}
+
+    Returns
+    -------
+    The Axes.
+
+    Examples
+    --------
+    >>> import squidpy as sq
+    >>> import tissuestat as ts
+    >>> adata = ts.datasets.simulate_tissue(clustered=True, rng=0)
+    >>> sq.gr.spatial_neighbors_knn(adata)
+    >>> ts.tl.nhood_enrichment(adata, "cell_type", n_perms=100, rng=0)
+    >>> ax = ts.pl.nhood_enrichment(adata, "cell_type_nhood_enrichment")
+    """
+    table = select(fetch(adata, key, table_key, ["nhood_enrichment"])["table"], pairs, libraries)
+    return median_heatmap(table, "z", "z", "neighbourhood enrichment", ax, figsize)

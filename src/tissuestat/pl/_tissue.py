@@ -1,0 +1,51 @@
+"""Drawing cells and windows."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._inputs import Image
+from ._canvas import GREY, legend
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def draw_cells(ax: Axes, image: Image, colors: dict[int, Any], size: float | None, alpha: float = 1) -> None:
+    """Draw the types in `colors` over the other cells, the rarest on top."""
+    pattern = image.pattern
+    width = ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
+    size = size or float(np.clip(1500 * width**2 / len(pattern), 0.05, 25))
+    style: dict[str, Any] = {"linewidths": 0, "rasterized": len(pattern) > 20_000, "alpha": alpha}
+    layers = [(~pattern.is_of_any(list(colors)), size, GREY)]
+    for kind in sorted(colors, key=lambda kind: -pattern.type_sizes[kind]):
+        layers.append((pattern.is_of(kind), 1.3 * size, colors[kind]))
+    for own, area, color in layers:
+        ax.scatter(pattern.xy[own, 0], pattern.xy[own, 1], s=area, color=color, **style)
+    as_image(ax)
+
+
+def as_image(ax: Axes) -> None:
+    """Give both axes the same scale, with y pointing down."""
+    ax.set_aspect("equal")
+    ax.yaxis.set_inverted(True)
+    ax.locator_params(nbins=4)
+    ax.tick_params(labelsize="small")
+
+
+def draw_outline(ax: Axes, rings: Sequence[Any]) -> None:
+    """Draw the boundary of a window."""
+    for ring in rings:
+        ax.plot(*ring.T, color="k", linewidth=0.8)
+
+
+def dot_legend(axes: Sequence[Axes], colors: dict[str, Any]) -> None:
+    """Name the colours beside the top right panel."""
+    from matplotlib.lines import Line2D
+
+    corner = max(axes, key=lambda ax: (round(ax.get_position(True).y1, 2), ax.get_position(True).x1))
+    dots = [Line2D([], [], marker="o", linestyle="", color=color) for color in colors.values()]
+    legend(corner, dots, list(colors), outside=True)

@@ -1,0 +1,60 @@
+"""Ripley's K."""
+
+from collections.abc import Sequence
+from typing import Any, Literal
+
+from numpy.typing import ArrayLike
+
+from .._inputs import Data, WindowLike
+from .._results import Result
+from ._docs import documented
+from ._estimators import Weighting, make_summary, run_summary
+from ._image_call import ImageCall
+
+
+@documented
+def k_function(
+    adata: Data,
+    cluster_key: str | Sequence[str],
+    *,
+    pairs: Sequence[tuple[Any, Any]] | None = None,
+    groups: Sequence[Any] | None = None,
+    library_key: str | None = None,
+    spatial_key: str = "spatial",
+    table_key: str | None = None,
+    radii: ArrayLike | None = None,
+    window: WindowLike = "hull",
+    correction: Literal["translation", "isotropic", "none"] = "translation",
+    null: Literal["labels", "csr", "inhomogeneous"] = "labels",
+    intensity: str = "adaptive",
+    intensity_bandwidth: float | str = "scott",
+    key_added: str | None = None,
+    copy: bool = False,
+    n_jobs: int | None = None,
+    client: Any = None,
+    show_progress_bar: bool = True,
+) -> Result | None:
+    """Estimate Ripley's K: the targets within r of a source cell, over the targets' density.
+
+    Values above `expected` mean attraction. For p-values, use :func:`~tissuestat.tl.kamp` or
+    :func:`~tissuestat.tl.envelope_test`.
+
+    Parameters
+    ----------
+    {shared}
+
+    Returns
+    -------
+    Stores `uns["{cluster_key}_k_function"]` or, with `copy`, returns it. Its `table` is a curve table.
+
+    Examples
+    --------
+    >>> import tissuestat as ts
+    >>> adata = ts.datasets.simulate_tissue(rng=0)
+    >>> ts.tl.k_function(adata, "cell_type", groups=["immune"], radii=[10], null="csr")
+    >>> ts.get.table(adata, "cell_type_k_function")["expected"].round().tolist()
+    [314.0]
+    """
+    weighting = Weighting.for_null(null, intensity, intensity_bandwidth, cluster_key)
+    call = ImageCall("k_function", locals(), intensity_key=weighting.column)
+    return run_summary(call, make_summary("K", call, correction), null, weighting)

@@ -1,0 +1,59 @@
+"""Besag's L."""
+
+from collections.abc import Sequence
+from typing import Any, Literal
+
+from numpy.typing import ArrayLike
+
+from .._inputs import Data, WindowLike
+from .._results import Result
+from ._docs import documented
+from ._estimators import Weighting, make_summary, run_summary
+from ._image_call import ImageCall
+
+
+@documented
+def l_function(
+    adata: Data,
+    cluster_key: str | Sequence[str],
+    *,
+    pairs: Sequence[tuple[Any, Any]] | None = None,
+    groups: Sequence[Any] | None = None,
+    library_key: str | None = None,
+    spatial_key: str = "spatial",
+    table_key: str | None = None,
+    radii: ArrayLike | None = None,
+    window: WindowLike = "hull",
+    correction: Literal["translation", "isotropic", "none"] = "translation",
+    null: Literal["labels", "csr", "inhomogeneous"] = "labels",
+    intensity: str = "adaptive",
+    intensity_bandwidth: float | str = "scott",
+    key_added: str | None = None,
+    copy: bool = False,
+    n_jobs: int | None = None,
+    client: Any = None,
+    show_progress_bar: bool = True,
+) -> Result | None:
+    """Estimate Besag's L, the square root of K / π, whose noise is about the same at all radii.
+
+    Under `null="labels"`, `expected` is the same root of K's mean.
+
+    Parameters
+    ----------
+    {shared}
+
+    Returns
+    -------
+    Stores `uns["{cluster_key}_l_function"]` or, with `copy`, returns it. Its `table` is a curve table.
+
+    Examples
+    --------
+    >>> import tissuestat as ts
+    >>> adata = ts.datasets.simulate_tissue(clustered=True, rng=0)
+    >>> ts.tl.l_function(adata, "cell_type", groups=["immune"], radii=[50])
+    >>> (ts.get.table(adata, "cell_type_l_function")["excess"] > 0).tolist()
+    [True]
+    """
+    weighting = Weighting.for_null(null, intensity, intensity_bandwidth, cluster_key)
+    call = ImageCall("l_function", locals(), intensity_key=weighting.column)
+    return run_summary(call, make_summary("L", call, correction), null, weighting)

@@ -1,0 +1,79 @@
+"""SpaceR's test of clustering."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any, Literal
+
+import numpy as np
+
+from .._core import Seed, check_count
+from .._image import NearestTest
+from .._inference import QUANTILES
+from .._inputs import Data
+from .._results import Result
+from ._docs import documented
+from ._image_call import ImageCall
+from ._resampling import resampling_tables
+
+
+@documented
+def nn_clustering(
+    adata: Data,
+    cluster_key: str | Sequence[str],
+    *,
+    pairs: Sequence[tuple[Any, Any]] | None = None,
+    groups: Sequence[Any] | None = None,
+    library_key: str | None = None,
+    spatial_key: str = "spatial",
+    table_key: str | None = None,
+    alternative: Literal["less", "greater", "two-sided"] = "less",
+    n_perms: int = 4999,
+    rng: Seed = None,
+    corr_method: str = "fdr_bh",
+    key_added: str | None = None,
+    copy: bool = False,
+    n_jobs: int | None = None,
+    client: Any = None,
+    show_progress_bar: bool = True,
+) -> Result | None:
+    """Test whether the cells of a type lie closer to each other than randomly chosen cells do.
+
+    The statistic is the mean distance from each cell of the type to its nearest of the same type. The
+    null draws as many cells from all cells of the image (Bertolazzi et al. 2023). It needs no window,
+    so holes cannot bias it.
+
+    Parameters
+    ----------
+    {shared}
+    pairs
+        Tuples `(a, a)`, as another way to name `groups`.
+    alternative
+        `"less"` tests for shorter distances, which is clustering, and `"greater"` for longer ones.
+        `"two-sided"` measures from the null's median.
+    corr_method
+        How statsmodels adjusts `pvalue_adj`. The family is all rows of the table.
+
+    Returns
+    -------
+    Stores `uns["{cluster_key}_nn_clustering"]` or, with `copy`, returns it. Its tables:
+
+    - `table`: a curve table without `r`, with `ratio` (observed over expected: the empirical Clark–Evans
+      index), `pvalue` and `pvalue_adj`;
+    - `null`: the `value` and the `ratio` at each `quantile` of the draws.
+
+    Examples
+    --------
+    >>> import tissuestat as ts
+    >>> adata = ts.datasets.simulate_tissue(torn=True, clustered=True, rng=0)
+    >>> ts.tl.nn_clustering(adata, "cell_type", groups=["immune"], rng=0)
+    >>> ts.get.table(adata, "cell_type_nn_clustering")["pvalue"].tolist()
+    [0.0002]
+    """
+    check_count("n_perms", n_perms, 1)
+    call = ImageCall("nn_clustering", locals())
+    chosen = np.array([(kind, kind) for kind in call.groups()]) if pairs is None else call.pairs()
+    if (chosen[:, 0] != chosen[:, 1]).any():
+        raise ValueError("Clustering is about one type, so `pairs` must be (a, a). For two, use `ts.tl.nn_dependence`.")
+    test = NearestTest(alternative, n_perms)
+    found = call.run(test, chosen, len(QUANTILES))
+    return call.store(chosen, asdict(test), **resampling_tables(call.images, chosen, found, corr_method))

@@ -1,0 +1,76 @@
+"""SpaceR's test of dependence between two types."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any, Literal
+
+from .._core import Seed, check_count
+from .._image import NearestTest
+from .._inference import QUANTILES
+from .._inputs import Data
+from .._results import Result
+from ._docs import documented
+from ._image_call import ImageCall
+from ._resampling import resampling_tables
+
+
+@documented
+def nn_dependence(
+    adata: Data,
+    cluster_key: str | Sequence[str],
+    *,
+    pairs: Sequence[tuple[Any, Any]] | None = None,
+    groups: Sequence[Any] | None = None,
+    library_key: str | None = None,
+    spatial_key: str = "spatial",
+    table_key: str | None = None,
+    alternative: Literal["less", "greater", "two-sided"] = "two-sided",
+    n_perms: int = 4999,
+    rng: Seed = None,
+    corr_method: str = "fdr_bh",
+    key_added: str | None = None,
+    copy: bool = False,
+    n_jobs: int | None = None,
+    client: Any = None,
+    show_progress_bar: bool = True,
+) -> Result | None:
+    """Test whether the cells of one type lie nearer to, or further from, another type than chance has it.
+
+    The statistic is the mean distance from each source cell to its nearest target cell, so the test is
+    directed. In the null the sources stay and the targets are drawn from the other cells (Bertolazzi et
+    al. 2023). Cells positive for both markers are at distance 0, and every draw has as many of them.
+    If the image holds only sources and targets, there is nothing to draw and the p-value is 1.
+
+    Parameters
+    ----------
+    {shared}
+    pairs
+        `(source, target)` tuples. By default, all ordered pairs of different `groups`.
+    alternative
+        `"less"` tests for shorter distances, which is aggregation, and `"greater"` for segregation.
+        `"two-sided"` measures from the null's median.
+    corr_method
+        How statsmodels adjusts `pvalue_adj`. The family is all rows of the table.
+
+    Returns
+    -------
+    Stores `uns["{cluster_key}_nn_dependence"]` or, with `copy`, returns it. Its tables:
+
+    - `table`: a curve table without `r`, with `ratio` (observed over expected), `pvalue` and `pvalue_adj`;
+    - `null`: the `value` and the `ratio` at each `quantile` of the draws.
+
+    Examples
+    --------
+    >>> import tissuestat as ts
+    >>> adata = ts.datasets.simulate_tissue(abundance={"B": 0.05, "T": 0.1}, clustered=True, rng=0)
+    >>> ts.tl.nn_dependence(adata, "cell_type", pairs=[("B", "T")], rng=0)
+    >>> (ts.get.table(adata, "cell_type_nn_dependence")["ratio"] < 1).tolist()
+    [True]
+    """
+    check_count("n_perms", n_perms, 1)
+    call = ImageCall("nn_dependence", locals())
+    chosen = call.distinct_pairs("For one type, use `ts.tl.nn_clustering`.")
+    call.images.refuse_any(chosen, "it leaves no cells to draw from")
+    test = NearestTest(alternative, n_perms)
+    found = call.run(test, chosen, len(QUANTILES))
+    return call.store(chosen, asdict(test), **resampling_tables(call.images, chosen, found, corr_method))
