@@ -1,6 +1,6 @@
 """Errors and checks, random streams, threads and Dask, progress, and shared docs."""
 
-from .arrays import Flags, Floats, Ints
+from .arrays import Flags, Floats, Ints, pixel_centres
 from .docstrings import COHORT_ARGUMENTS, documenter
 from .draws import shuffled_classes
 from .jit import kernel, lowest_bit
@@ -44,6 +44,7 @@ __all__ = [
     "kernel",
     "listing",
     "lowest_bit",
+    "pixel_centres",
     "serial_blas",
     "serially",
     "shuffled_classes",

@@ -1,9 +1,9 @@
 """Running tasks on dask.distributed."""
 
 import itertools
+import pickle
 import uuid
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -12,22 +12,27 @@ from .progress import Progress
 from .tasks import Spread, serial_blas, serially
 
 _LEAST_REMOTE_ITEMS = 48  # fewer tiles than this are not worth the traffic
-
-
-@contextmanager
-def _large_tasks_allowed() -> Iterator[None]:
-    """Let data travel inside its task: unlike scattered data, it then outlives a worker."""
-    with import_extra("dask", "dask").config.set({"distributed.admin.large-graph-warning-threshold": "1 TB"}):
-        yield
+_PIECE_BYTES = 4_000_000  # Dask warns of any task of more than 10 MB
 
 
 def _submit(client: Any, function: Callable[..., Any], *args: Any) -> Any:
-    # The partial keeps Dask from searching the arguments for tasks.
+    """Submit a call whose data travels inside tasks: unlike scattered data, it then outlives a worker.
+
+    What does not fit the task itself goes ahead in pieces, each the result of a task of its own.
+    """
     name = getattr(getattr(function, "func", function), "__name__", "task")
-    return client.submit(partial(_on_worker, function, args), key=f"{name}-{uuid.uuid4().hex}")
+    token = uuid.uuid4().hex
+    pickled = import_extra("cloudpickle", "dask").dumps((function, args))
+    # The partials keep Dask from searching the data for tasks.
+    further_pieces = [
+        client.submit(partial(bytes, pickled[start : start + _PIECE_BYTES]), key=f"piece-{token}-{start}")
+        for start in range(_PIECE_BYTES, len(pickled), _PIECE_BYTES)
+    ]
+    return client.submit(partial(_on_worker, pickled[:_PIECE_BYTES]), *further_pieces, key=f"{name}-{token}")
 
 
-def _on_worker(function: Callable[..., Any], args: tuple[Any, ...]) -> Any:
+def _on_worker(*pieces: bytes) -> Any:
+    function, args = pickle.loads(b"".join(pieces))
     with serial_blas():
         return function(*args)
 
@@ -37,7 +42,7 @@ def _spread_on_dask(
 ) -> list[Any]:
     if not portable or len(items) < _LEAST_REMOTE_ITEMS:
         return serially(function, items)
-    with import_extra("distributed", "dask").worker_client() as client, _large_tasks_allowed():
+    with import_extra("distributed", "dask").worker_client() as client:
         return client.gather([_submit(client, function, item) for item in items])
 
 
@@ -50,15 +55,15 @@ def run_on_dask(
 ) -> None:
     """Do what `Workers.run` does, on a cluster."""
     # Only a few tasks a thread are out at once, which bounds what the scheduler and the workers hold.
-    waiting, running = enumerate(items), {}
+    waiting = enumerate(items)
+    running = {}
     finished = import_extra("distributed", "dask").as_completed(loop=client.loop)
 
     def top_up(count: int) -> None:
-        with _large_tasks_allowed():
-            for index, item in itertools.islice(waiting, count):
-                future = _submit(client, task, item, _spread_on_dask)
-                running[future] = index
-                finished.add(future)
+        for index, item in itertools.islice(waiting, count):
+            future = _submit(client, task, item, _spread_on_dask)
+            running[future] = index
+            finished.add(future)
 
     try:
         top_up(max(256, 4 * sum(client.nthreads().values())))

@@ -1,28 +1,71 @@
 """The one way in which kernels are compiled."""
 
+import hashlib
+import re
 from collections.abc import Callable
+from functools import cache, wraps
+from pathlib import Path
 from typing import Any
 
 import numba
+import numpy as np
 from numba import types
 from numba.extending import intrinsic
+
+_PACKAGE = Path(__file__).parents[1]
+_DECORATOR = re.compile(rb"\n *@(kernel|intrinsic)\b")
+# Python's error model tests every division, which keeps loops from vectorising.
+_OPTIONS = {"nogil": True, "error_model": "numpy"}
+
+
+def kernel_files() -> dict[Path, bytes]:
+    """Find the files that hold kernels, with their source. A constant that a kernel reads must be in one of them."""
+    sources = {path: path.read_bytes() for path in sorted(_PACKAGE.rglob("*.py")) if path.is_file()}
+    return {path: source for path, source in sources.items() if _DECORATOR.search(source)}
+
+
+@cache
+def _source_digest() -> str:
+    return hashlib.sha256(b"".join(kernel_files().values())).hexdigest()
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a serial function that releases the GIL, cached on disk where a folder is writable."""
-    # Python's error model tests every division, which keeps loops from vectorising.
-    options = {"nogil": True, "error_model": "numpy"}
+    if numba.config.DISABLE_JIT:
+        return _interpreted(function)
     try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:
-        return numba.njit(**options)(function)
+        compiled = numba.njit(cache=True, **_OPTIONS)(function)
+        # Cached code includes the kernels that it calls, but numba watches only the function's own file.
+        # It has no public way to watch more, so the stamp that it compares is extended.
+        index = compiled._cache._cache_file
+        index._source_stamp = (index._source_stamp, _source_digest())
+    except (RuntimeError, AttributeError):  # no writable folder, or a numba that keeps its stamp elsewhere
+        return numba.njit(**_OPTIONS)(function)
+    return compiled
+
+
+def _interpreted(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Let plain Python overflow and divide by zero as quietly as compiled code does."""
+
+    @wraps(function)
+    def quiet(*args: Any) -> Any:
+        with np.errstate(all="ignore"):
+            return function(*args)
+
+    return quiet
 
 
 @intrinsic
-def lowest_bit(context: Any, word: Any) -> Any:
-    """Find the lowest set bit of a word that is not 0, within a kernel."""
-
+def _compiled_lowest_bit(context: Any, word: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.cttz(args[0], context.get_constant(types.boolean, True))
 
     return types.uint64(types.uint64), generate
+
+
+def _plain_lowest_bit(word: Any) -> Any:
+    return np.uint64((int(word) & -int(word)).bit_length() - 1)
+
+
+#: Finds the lowest set bit of a word that is not 0, within a kernel.
+lowest_bit = _plain_lowest_bit if numba.config.DISABLE_JIT else _compiled_lowest_bit

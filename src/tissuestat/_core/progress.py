@@ -18,7 +18,9 @@ class Progress(event.Listener):
 
     def __init__(self, n_tasks: int, title: str, visible: bool) -> None:
         self.done = [0.0] * n_tasks
-        self.title, self.visible, self.start = title, visible, time.monotonic()
+        self.title = title
+        self.visible = visible
+        self.start = time.monotonic()
         self.compiling = 0
         self.bar: Any = None
         self.shown: tuple[str, int] | None = None
@@ -41,14 +43,14 @@ class Progress(event.Listener):
     def show(self) -> None:
         if not self.visible or time.monotonic() - self.start <= _DELAY:
             return
-        title = self.title + " (compiling, on first use)" * (self.compiling > 0)
-        state = title, min(int(100 * sum(self.done) / len(self.done)), 100)
+        title = f"{self.title} (compiling, on first use)" if self.compiling > 0 else self.title
+        percent = min(int(100 * sum(self.done) / len(self.done)), 100)
         if self.bar is None:
             layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
-            self.bar = _Bar(total=100, initial=state[1], desc=title, bar_format=layout, leave=False)
-        elif state != self.shown:
+            self.bar = _Bar(total=100, initial=percent, desc=title, bar_format=layout, leave=False)
+        elif (title, percent) != self.shown:
             # Drawing only changes keeps a pipeline's log short.
             self.bar.set_description_str(title, refresh=False)
-            self.bar.n = state[1]
+            self.bar.n = percent
             self.bar.refresh()
-        self.shown = state
+        self.shown = (title, percent)

@@ -1,8 +1,8 @@
 """Running tasks on a thread pool, or handing them to a cluster."""
 
-import itertools
 import os
 import threading
+from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
@@ -57,9 +57,11 @@ class _Pool:
     """Threads that take whole tasks first, and help with the parts of others' tasks once none is left."""
 
     def __init__(self, n_threads: int, progress: Progress) -> None:
-        self.n_threads, self.progress = n_threads, progress
+        self.n_threads = n_threads
+        self.progress = progress
         self.executor = ThreadPoolExecutor(n_threads, thread_name_prefix="tissuestat")
-        self.stopped, self.lock = False, threading.Lock()
+        self.stopped = False
+        self.lock = threading.Lock()
 
     def run(
         self, task: Callable[[Any, Spread], Any], items: Sequence[Any], collect: Callable[[int, Any], None]
@@ -97,26 +99,51 @@ class _Pool:
         share: float = 1,
         portable: bool = False,
     ) -> list[Any]:
-        results: list[Any] = [None] * len(items)
-        tickets, done = itertools.count(), self.progress.done
-        step = share * (1 - done[owner]) / max(len(items), 1)
+        """Work through the parts of the task `owner`, and invite idle threads to take some.
 
-        def drain() -> None:
-            while (index := next(tickets)) < len(items):
-                if self.stopped:
-                    raise CancelledError
-                results[index] = function(items[index])
-                done[owner] += step
+        This cannot deadlock, although the invitations queue behind the tasks in the same pool. The caller takes
+        parts itself until none is left, so it needs no helper. It then cancels the invitations that no thread has
+        started, and waits only for those that one has. Such a helper is running a part, and a part waits for
+        nothing but, by the same rule, its own running helpers.
+        """
+        step = share * (1 - self.progress.done[owner]) / max(len(items), 1)
 
+        def run_part(item: Any) -> Any:
+            if self.stopped:
+                raise CancelledError
+            result = function(item)
+            self.progress.done[owner] += step
+            return result
+
+        parts = _Parts(run_part, items)
         helpers: list[Future[None]] = []
-        # A helper holds its job only through this list, so one that never starts keeps no image in memory.
-        job = [drain]
         try:
-            helpers += [self.executor.submit(lambda: job[0]()) for _ in range(min(self.n_threads, len(items)) - 1)]
-            drain()
+            for _ in range(min(self.n_threads, len(items)) - 1):
+                helpers.append(self.executor.submit(parts.work))
+            parts.work()
         finally:
             for helper in helpers:
                 if not helper.cancel():
                     helper.result()
-            job.clear()
+        return parts.hand_over()
+
+
+class _Parts:
+    """Items that any number of threads work through together, each item once."""
+
+    def __init__(self, function: Callable[[Any], Any], items: Sequence[Any]) -> None:
+        self.waiting = deque(enumerate(partial(function, item) for item in items))
+        self.results: list[Any] = [None] * len(items)
+
+    def work(self) -> None:
+        while True:
+            try:
+                index, part = self.waiting.popleft()
+            except IndexError:
+                return
+            self.results[index] = part()
+
+    def hand_over(self) -> list[Any]:
+        """Give up the results. A cancelled helper stays queued with this object, and must keep no image in memory."""
+        results, self.results = self.results, []
         return results

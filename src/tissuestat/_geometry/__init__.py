@@ -7,7 +7,7 @@ from .nearest import nearest_distances, places_of, rows_for_nearest
 from .nearest_draws import WORD, Lists, Urn, draw_masks, search_drawn, walk_lists
 from .pair_sums import WeightSums, class_sums, class_sums_and_moments, sums_by_type
 from .pattern import ANY, Pattern
-from .raster import KernelMass, Pixels, even_lattice, pixel_centres
+from .raster import KernelMass, Pixels, even_lattice
 from .relabelled import relabelled_sums
 from .surroundings import add_surroundings, boundary_distances
 from .weights import CORRECTIONS, ISOTROPIC, Weights, edge_weights
@@ -42,7 +42,6 @@ __all__ = [
     "make_bins",
     "nearest_distances",
     "outline",
-    "pixel_centres",
     "places_of",
     "relabelled_sums",
     "rounding_of",

@@ -35,16 +35,18 @@ def make_bins(radii: Floats, slack: float) -> Bins:
     edges = np.append(radii + slack, np.inf)
     reach = max(float(edges[-2]) * (1 + 1e-12) + slack, 1e-150)
     scale = STEPS / reach
-    # The margin allows for distances in single precision.
     marks = np.arange(STEPS + 4)
-    first, last = (
-        np.cumsum(np.bincount(np.searchsorted(marks, edges[:-1] * scale * margin, "right"), minlength=STEPS + 4))
-        for margin in (1 + 1e-6, 1 - 1e-6)
-    )
-    guesses = np.where(first[:-1] == last[1:], first[:-1], ~first[:-1]).astype(np.int32)
+
+    def edges_below(margin: float) -> Ints:
+        places = np.searchsorted(marks, edges[:-1] * scale * margin, "right")
+        return np.cumsum(np.bincount(places, minlength=STEPS + 4))
+
+    # A step's distances fall in the bins from `first` to `last`. The margins allow for single precision.
+    first, last = edges_below(1 + 1e-6)[:-1], edges_below(1 - 1e-6)[1:]
+    guesses = np.where(first == last, first, ~first).astype(np.int32)
     spacing = float(radii[-1] - radii[0]) / max(len(radii) - 1, 1)
     even = np.abs(radii - radii[0] - spacing * np.arange(len(radii))).max() <= 1e-8 * spacing and reach < 1e4 * spacing
-    return Bins(edges, guesses, scale, reach, spacing * even)
+    return Bins(edges, guesses, scale, reach, spacing if even else 0.0)
 
 
 @kernel

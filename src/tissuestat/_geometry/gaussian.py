@@ -71,7 +71,8 @@ def sums_on_lattice(xy: Floats, weights: Floats, bandwidths: Floats, xs: Floats,
     if relay.counts.prod() > 0.7 * len(xs) * len(ys):
         return _separable_sums(xy, weights, bandwidths, xs, ys)
     nodes_x, nodes_y, field = relay.field(weights)
-    (columns, across), (rows, up) = _profiles(xs, nodes_x, relay.reading), _profiles(ys, nodes_y, relay.reading)
+    columns, across = _profiles(xs, nodes_x, relay.reading)
+    rows, up = _profiles(ys, nodes_y, relay.reading)
     return up @ field[:, rows, columns] @ across.T
 
 
@@ -79,7 +80,8 @@ def _separable_sums(xy: Floats, weights: Floats, bandwidths: Floats, xs: Floats,
     sums = np.zeros((weights.shape[1], len(ys), len(xs)))
     for block in _blocks(xy, _REACH * bandwidths.max()):
         own = bandwidths[block]
-        (columns, across), (rows, up) = _profiles(xy[block, 0], xs, own), _profiles(xy[block, 1], ys, own)
+        columns, across = _profiles(xy[block, 0], xs, own)
+        rows, up = _profiles(xy[block, 1], ys, own)
         heights = weights[block].T / (2 * np.pi * own**2)
         for total, height in zip(sums, heights, strict=True):
             # Columns that mark a type are mostly 0.
@@ -90,14 +92,18 @@ def _separable_sums(xy: Floats, weights: Floats, bandwidths: Floats, xs: Floats,
 
 def sums_at_cells(xy: Floats, weights: Floats, bandwidths: Floats) -> Floats:
     """Sum, at each cell, the other cells' kernels times each column of the non-negative `weights`."""
-    (n_cells, n_columns), relay = weights.shape, _Relay(xy, bandwidths, xy[:1, 0], xy[:1, 1])
+    n_cells, n_columns = weights.shape
+    relay = _Relay(xy, bandwidths, xy[:1, 0], xy[:1, 1])
     counts, width = relay.counts, relay.reading
+    # The rough cost for each cell of summing directly, against that of going through the lattice.
     directly = n_cells * (5 + n_columns / 25) < 12 * counts.sum() + n_columns * (counts.prod() / 15 + counts[1])
     if counts.prod() * n_columns > 4 * _MOST_NODES or (directly and counts.prod() > n_cells / 8):
         return _direct_sums(xy, weights, bandwidths, np.arange(n_cells))
-    (xs, ys, field), sums = relay.field(weights), np.empty(weights.shape)
+    xs, ys, field = relay.field(weights)
+    sums = np.empty(weights.shape)
     for block in _blocks(xy, _REACH * width[0]):
-        (columns, across), (rows, up) = _profiles(xy[block, 0], xs, width), _profiles(xy[block, 1], ys, width)
+        columns, across = _profiles(xy[block, 0], xs, width)
+        rows, up = _profiles(xy[block, 1], ys, width)
         sums[block] = np.transpose([np.einsum("ij,ij->i", up @ own[rows, columns], across) for own in field])
     own = weights / (2 * np.pi * bandwidths[:, None] ** 2)
     sums = np.maximum(sums - own, 0)

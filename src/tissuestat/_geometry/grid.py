@@ -1,5 +1,6 @@
 """Cells sorted into rows, so that those near a point form a few contiguous runs."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -59,7 +60,7 @@ def subgrid(grid: Grid, keep: Flags) -> Grid:
 def cut_into_tiles(grid: Grid, reach: float) -> list[Tile]:
     """Split a grid into tiles whose margins cover `reach`. The cuts depend on the cells alone."""
     n_cells = len(grid.x)
-    n_tiles = min(-(-n_cells // _LEAST_TILE), _MOST_TILES)
+    n_tiles = min(math.ceil(n_cells / _LEAST_TILE), _MOST_TILES)
     tiles = []
     for index in range(n_tiles):
         first, stop = index * n_cells // n_tiles, (index + 1) * n_cells // n_tiles

@@ -44,13 +44,15 @@ class Urn(NamedTuple):
 def _draw(urn: Urn, rng: np.random.Generator) -> None:
     """Fill `drawn` with a random choice of places, by Floyd's algorithm. Each pool's are in increasing order."""
     pools, sizes, n_drawn, bits, drawn = urn
-    one, shift, low, first = np.uint64(1), np.uint64(6), np.uint64(WORD - 1), 0
+    one, word_size = np.uint64(1), np.uint64(WORD)
+    first = 0
     for stratum in range(len(sizes)):
         for last in range(sizes[stratum] - n_drawn[stratum], sizes[stratum]):
             pick = np.uint64(first + int(rng.random() * (last + 1)))
-            # Arithmetic in place of a branch: a place that is taken gives way to the last.
-            pick += (bits[pick >> shift] >> (pick & low) & one) * (np.uint64(first + last) - pick)
-            bits[pick >> shift] |= one << (pick & low)
+            taken = (bits[pick // word_size] >> (pick % word_size)) & one
+            # A place that is taken gives way to the last: by arithmetic, as a branch would be hard to predict.
+            pick += taken * (np.uint64(first + last) - pick)
+            bits[pick // word_size] |= one << (pick % word_size)
         first += sizes[stratum]
     _take_bits(bits, drawn)
     for k in range(len(drawn)):
@@ -60,7 +62,9 @@ def _draw(urn: Urn, rng: np.random.Generator) -> None:
 @kernel
 def draw_masks(urn: Urn, n_cells: int, rng: np.random.Generator) -> Ints:
     """Make a word for each cell, whose bits say in which draws it is taken."""
-    masks, uniform, first = np.zeros(n_cells, np.uint64), np.empty(len(urn.drawn)), 0
+    masks = np.zeros(n_cells, np.uint64)
+    uniform = np.empty(len(urn.drawn))
+    first = 0
     for stratum in range(len(urn.sizes)):
         pool, size = urn.pools[first : first + urn.sizes[stratum]], urn.n_drawn[stratum]
         first += len(pool)

@@ -18,35 +18,59 @@ _single = np.float32
 
 
 class PairList(NamedTuple):
-    """Work space. The pairs of a chunk's cell c are [marks[c, 0], marks[c + 1, 0])."""
+    """Work space. The pairs of a chunk's cell c are [starts[c], starts[c + 1])."""
 
-    marks: Ints  # column 1: where its pairs with later cells begin
+    # By cell of the chunk.
+    starts: Ints
+    later: Ints  # where its pairs with later cells begin
+    # By pair.
     other: Ints
-    across: Floats  # offsets in single precision, in the unit of the bins' guesses
-    up: Floats
     bin: Ints
     weight: Floats
-    distance: Floats  # only if asked for
+    distance: Floats  # only after `measure`
     back: Floats  # isotropic: the weight seen from the other cell
-    node: Ints  # the square of the overlap table, where in it the pair lies, and its coefficients
-    turn: Floats
-    out: Floats
-    forms: Floats
-    runs: Ints  # for each row, the candidates of the last cell listed
-    widths: Floats  # for each row, how far in x they can lie
-    rows: Ints  # the row being listed, then the range of rows within its reach
+    # By pair, for this module alone: in single precision, and in the unit of the bins' guesses.
+    across: Floats
+    up: Floats
+    length: Floats
+    node: Ints  # the pair's square of the overlap table
+    turn: Floats  # how far around that square it lies; `length` then tells how far out
+    forms: Floats  # the square's four coefficients
+    # By row of the grid, kept from chunk to chunk: the candidates of the last cell listed are [left, right).
+    lefts: Ints
+    rights: Ints
+    widths: Floats  # how far in x they can lie
+    rows: Ints  # that cell's row, and the range of rows within its reach
 
 
 def empty_list(grid: Grid) -> PairList:
     """Make room for a chunk plus a cell that neighbours all others; pages not written cost nothing."""
-    size, n_rows = _CHUNK + len(grid.x) + 1, len(grid.tops)
+    n_rows = len(grid.tops)
+    size = _CHUNK + len(grid.x) + 1
     # A length that is no multiple of a page keeps the rows from competing for the same cache lines.
     size += -size % 1024 + 80
-    (other, bins, node), (weight, distance, back) = np.empty((3, size), np.uint32), np.empty((3, size))
-    across, up, turn, out = np.empty((4, size), _single)
-    marks, forms = np.empty((_CHUNK + 1, 2), np.uint32), np.empty(4 * size, _single)
-    cursors = np.empty((n_rows, 2), np.int64), np.empty(n_rows), np.full(3, -1)
-    return PairList(marks, other, across, up, bins, weight, distance, back, node, turn, out, forms, *cursors)
+    other, bins, node = np.empty((3, size), np.uint32)
+    weight, distance, back = np.empty((3, size))
+    across, up, turn, length = np.empty((4, size), _single)
+    return PairList(
+        starts=np.empty(_CHUNK + 1, np.uint32),
+        later=np.empty(_CHUNK + 1, np.uint32),
+        other=other,
+        bin=bins,
+        weight=weight,
+        distance=distance,
+        back=back,
+        across=across,
+        up=up,
+        length=length,
+        node=node,
+        turn=turn,
+        forms=np.empty(4 * size, _single),
+        lefts=np.empty(n_rows, np.int64),
+        rights=np.empty(n_rows, np.int64),
+        widths=np.empty(n_rows),
+        rows=np.full(3, -1),
+    )
 
 
 @kernel
@@ -58,33 +82,34 @@ def list_pairs(
     Chunks must be asked for in order. Without `both_ways`, a cell pairs only with later cells.
     """
     end = _find(grid, first, stop, both_ways, bins.reach, bins.scale, out)
-    x, y, marks, other, weight, signed = grid.x, grid.y, out.marks, out.other, out.weight, out.bin.view(np.int32)
-    count = np.int64(marks[end - first, 0])
-    if _guess_bins(count, bins, out.across, out.up, out.out, signed):
+    x, y = grid.x, grid.y
+    starts, other, weight = out.starts, out.other, out.weight
+    signed = out.bin.view(np.int32)  # a negative bin is a guess that needs settling
+    count = np.int64(starts[end - first])
+    if _guess_bins(count, bins, out.across, out.up, out.length, signed):
         for i in range(first, end):
-            for k in range(marks[i - first, 0], marks[i - first + 1, 0]):
+            for k in range(starts[i - first], starts[i - first + 1]):
                 if signed[k] < 0:
-                    signed[k] = bin_from(
-                        bins.edges, signed[k], np.sqrt((x[other[k]] - x[i]) ** 2 + (y[other[k]] - y[i]) ** 2)
-                    )
+                    distance = np.sqrt((x[other[k]] - x[i]) ** 2 + (y[other[k]] - y[i]) ** 2)
+                    signed[k] = bin_from(bins.edges, signed[k], distance)
     if weights.mode == RECTANGLE:
         width, height, area = weights.width, weights.height, weights.width * weights.height
         for i in range(first, end):
             xi, yi = x[i], y[i]
-            for k in range(marks[i - first, 0], marks[i - first + 1, 0]):
+            for k in range(starts[i - first], starts[i - first + 1]):
                 weight[k] = (width - abs(x[other[k]] - xi)) * (height - abs(y[other[k]] - yi))
         for k in range(count):
             weight[k] = area / max(weight[k], LEAST_SHARE * area)
     elif weights.mode == TABLE:
-        _locate(count, weights, bins.scale, out.across, out.up, out.turn, out.out, out.node)
-        _interpolate(count, weights.overlap, out.node, out.turn, out.out, out.forms, weight)
+        _locate(count, weights, bins.scale, out.across, out.up, out.turn, out.length, out.node)
+        _interpolate(count, weights.overlap, out.node, out.turn, out.length, out.forms, weight)
     elif weights.mode == ISOTROPIC:
-        starts, full, edges = arcs
+        arc_starts, full, edges = arcs
         measure(grid, first, end, out)
         for i in range(first, end):
-            for k in range(marks[i - first, 0], marks[i - first + 1, 0]):
-                weight[k] = isotropic_weight(starts, full, edges, i, out.distance[k])
-                out.back[k] = isotropic_weight(starts, full, edges, np.int64(other[k]), out.distance[k])
+            for k in range(starts[i - first], starts[i - first + 1]):
+                weight[k] = isotropic_weight(arc_starts, full, edges, i, out.distance[k])
+                out.back[k] = isotropic_weight(arc_starts, full, edges, np.int64(other[k]), out.distance[k])
     else:
         for k in range(count):
             weight[k] = 1.0
@@ -94,61 +119,95 @@ def list_pairs(
 @kernel
 def measure(grid: Grid, first: int, end: int, out: PairList) -> None:
     """Fill in the distances of a listed chunk."""
-    x, y, marks, other, distance = grid.x, grid.y, out.marks, out.other, out.distance
+    x, y, starts, other, distance = grid.x, grid.y, out.starts, out.other, out.distance
     for i in range(first, end):
         xi, yi = x[i], y[i]
-        for k in range(marks[i - first, 0], marks[i - first + 1, 0]):
+        for k in range(starts[i - first], starts[i - first + 1]):
             distance[k] = (x[other[k]] - xi) ** 2 + (y[other[k]] - yi) ** 2
-    for k in range(marks[end - first, 0]):
+    for k in range(starts[end - first]):
         distance[k] = np.sqrt(distance[k])
 
 
 @kernel
 def _find(grid: Grid, first: int, stop: int, both_ways: bool, reach: float, scale: float, out: PairList) -> int:
-    x, y, starts, bottoms, tops = grid
-    marks, other, across, up = out.marks, out.other, out.across, out.up
-    runs, widths, rows = out.runs, out.widths, out.rows
-    limit = reach * reach
+    """List the candidates of one cell after another until the chunk is full, and return the next cell.
+
+    Rows are sorted by x, so a cell's candidates in a nearby row are one run of cells. From one cell to
+    the next in its row, both ends of each run can only move to the right, so they are never searched for.
+    """
+    x, y, row_starts = grid.x, grid.y, grid.starts
+    other, across, up = out.other, out.across, out.up
+    starts, later, lefts, rights, widths = out.starts, out.later, out.lefts, out.rights, out.widths
+    row, low, high = out.rows
     count, cell = np.uint64(0), first
     while cell < stop and count < _CHUNK and cell - first < _CHUNK:
-        xi, yi, row = x[cell], y[cell], rows[0]
-        if cell >= starts[row + 1]:
-            while cell >= starts[row + 1]:
+        xi, yi = x[cell], y[cell]
+        if cell >= row_starts[row + 1]:
+            while cell >= row_starts[row + 1]:
                 row += 1
-            low, high = row, row + 1
-            while both_ways and low > 0 and bottoms[row] - tops[low - 1] <= reach:
-                low -= 1
-            while high < len(tops) and bottoms[high] - tops[row] <= reach:
-                high += 1
-            for near in range(low, high):
-                gap = max(bottoms[near] - tops[row], bottoms[row] - tops[near], 0.0)
-                widths[near] = np.sqrt(max(limit - gap * gap, 0.0))
-                runs[near, 0] = runs[near, 1] = first_at_least(x, starts[near], starts[near + 1], xi - widths[near])
-            rows[0], rows[1], rows[2] = row, low, high
-        marks[cell - first, 0] = count
-        for near in range(rows[1], rows[2]):
-            left, right, row_end = runs[near, 0], runs[near, 1], starts[near + 1]
+            low, high = _enter_row(grid, row, xi, both_ways, reach, lefts, rights, widths)
+        starts[cell - first] = count
+        for near in range(low, high):
+            left, right, row_end = lefts[near], rights[near], row_starts[near + 1]
             while left < row_end and xi - x[np.uint64(left)] > widths[near]:
                 left += 1
             while right < row_end and x[np.uint64(right)] - xi <= widths[near]:
                 right += 1
-            runs[near, 0], runs[near, 1] = left, right
-            for half in range(2 if near == row else 1):
-                # The cell's own row is taken in two halves, which leave out the cell itself.
-                begin, end = left, right
-                if near == row and half == 0:
-                    end = cell if both_ways else left
-                elif near == row:
-                    begin = cell + 1
-                    marks[cell - first, 1] = count
-                length, start = np.uint64(end - begin), np.uint64(begin)
-                for k in range(length):
-                    other[count + k] = start + k
-                    across[count + k], up[count + k] = (x[start + k] - xi) * scale, (y[start + k] - yi) * scale
-                count += length
+            lefts[near], rights[near] = left, right
+            if near == row:
+                # The cell's own row is cut at the cell itself.
+                if both_ways:
+                    count = _append(x, y, left, cell, xi, yi, scale, other, across, up, count)
+                later[cell - first] = count
+                left = cell + 1
+            count = _append(x, y, left, right, xi, yi, scale, other, across, up, count)
         cell += 1
-    marks[cell - first, 0] = count
+    starts[cell - first] = count
+    out.rows[0], out.rows[1], out.rows[2] = row, low, high
     return cell
+
+
+@kernel
+def _append(
+    x: Floats,
+    y: Floats,
+    begin: int,
+    end: int,
+    xi: float,
+    yi: float,
+    scale: float,
+    other: Ints,
+    across: Floats,
+    up: Floats,
+    count: np.uint64,
+) -> np.uint64:
+    """List the cells [begin, end) after the `count` pairs so far, and return the new count."""
+    # Unsigned indices spare numba its test for negative ones, which would keep the loop from vectorising.
+    n_cells, start = np.uint64(end - begin), np.uint64(begin)
+    for k in range(n_cells):
+        other[count + k] = start + k
+        across[count + k] = (x[start + k] - xi) * scale
+        up[count + k] = (y[start + k] - yi) * scale
+    return count + n_cells
+
+
+@kernel
+def _enter_row(
+    grid: Grid, row: int, xi: float, both_ways: bool, reach: float, lefts: Ints, rights: Ints, widths: Floats
+) -> tuple[int, int]:
+    """Return the range of rows within reach of a row, and start an empty run in each for a cell at `xi`."""
+    x, _, row_starts, bottoms, tops = grid
+    low, high = row, row + 1
+    if both_ways:
+        while low > 0 and bottoms[row] - tops[low - 1] <= reach:
+            low -= 1
+    while high < len(tops) and bottoms[high] - tops[row] <= reach:
+        high += 1
+    for near in range(low, high):
+        gap = max(bottoms[near] - tops[row], bottoms[row] - tops[near], 0.0)
+        widths[near] = np.sqrt(max(reach * reach - gap * gap, 0.0))
+        lefts[near] = rights[near] = first_at_least(x, row_starts[near], row_starts[near + 1], xi - widths[near])
+    return low, high
 
 
 @kernel
@@ -157,9 +216,12 @@ def _guess_bins(count: int, bins: Bins, across: Floats, up: Floats, steps: Float
     edges, guesses, scale, _, spacing = bins
     unsure = np.int32(0)
     if spacing:
-        # Evenly spaced radii need no look-up.
-        per_step, first, last = _single(1 / (spacing * scale)), _single(edges[0] / spacing), _single(len(edges) - 1.5)
-        sure, half = _single(0.5 - 5e-7 * edges[-2] / spacing - 1e-6), _single(0.5)
+        # Evenly spaced radii need no look-up. The loop has no branch, so that it vectorises: a distance
+        # within rounding of a radius gets a negative guess, and any such leaves `unsure` negative.
+        per_step = _single(1 / (spacing * scale))
+        first, last = _single(edges[0] / spacing), _single(len(edges) - 1.5)
+        half = _single(0.5)
+        sure = _single(0.5 - 5e-7 * edges[-2] / spacing - 1e-6)
         for k in range(count):
             steps[k] = np.sqrt(across[k] * across[k] + up[k] * up[k])
             place = steps[k] * per_step - first
@@ -187,11 +249,15 @@ def _locate(
     for k in range(count):
         # A pair and its reverse must get the same weight to the last bit.
         side = across[k] if up[k] > 0 else -across[k] if up[k] < 0 else abs(across[k])
-        angle, length = (side / (abs(across[k]) + abs(up[k])) + _single(1)) * per_turn, out[k] * per_step
+        angle = (side / (abs(across[k]) + abs(up[k])) + _single(1)) * per_turn
+        length = out[k] * per_step
         # Cells on top of each other have no direction, and NaN fails this comparison.
-        angle, length = angle if angle > 0 else _single(0), length if length < last else last
+        angle = angle if angle > 0 else _single(0)
+        length = length if length < last else last
         ray, step = np.floor(angle), np.floor(length)
-        node[k], turn[k], out[k] = np.int32(ray * stride + step), angle - ray, length - step
+        node[k] = np.int32(ray * stride + step)
+        turn[k] = angle - ray
+        out[k] = length - step
 
 
 @kernel

@@ -23,6 +23,14 @@ class WeightSums(NamedTuple):
     columns: Floats  # Σ v_i²
     crossed: Floats  # Σ u_i v_i
 
+    @classmethod
+    def zeros(cls, n_radii: int) -> "WeightSums":
+        return cls(*np.zeros((len(cls._fields), n_radii)))
+
+    def plus(self, other: "WeightSums") -> "WeightSums":
+        """Add the sums over other cells."""
+        return WeightSums(*(mine + theirs for mine, theirs in zip(self, other, strict=True)))
+
 
 def scan_of(tile: Tile, bins: Bins, weights: Weights) -> tuple[Grid, int, int, Bins, Weights, Arcs, PairList]:
     """Gather the arguments with which every kernel over pairs begins."""
@@ -51,16 +59,22 @@ def class_sums(
 
 def class_sums_and_moments(
     tile: Tile, bins: Bins, weights: Weights, classes: Ints, n_classes: int
-) -> tuple[Floats, Floats]:
-    """Return `class_sums` for power 0, and the fields of `WeightSums` as the rows of an array."""
-    sums, moments = np.zeros((1, n_classes, n_classes, len(bins.edges))), np.zeros((6, len(bins.edges)))
-    _add_moments(*scan_of(tile, bins, weights), classes, sums[0], moments)
-    moments = moments[:, :-1]
-    moments[0] = sums[..., :-1].sum(axis=(0, 1, 2))
-    if weights.mode != ISOTROPIC:
-        moments[0], moments[1:3], moments[4:] = 2 * moments[0], 2 * moments[1], moments[3]
-    moments[:3] = moments[:3].cumsum(axis=1)
-    return sums, moments
+) -> tuple[Floats, WeightSums]:
+    """Return `class_sums` for power 0, and what the tile's cells add to the `WeightSums`."""
+    n_bins = len(bins.edges)
+    sums = np.zeros((1, n_classes, n_classes, n_bins))
+    found = WeightSums.zeros(n_bins)
+    _add_moments(*scan_of(tile, bins, weights), classes, sums[0], found)
+
+    # The last bin lies beyond the radii. Sums over pairs come by bin, and sums over cells already by radius.
+    total = sums[..., :-1].sum(axis=(0, 1, 2)).cumsum()
+    squares = found.squares[:-1].cumsum()
+    rows = found.rows[:-1]
+    if weights.mode == ISOTROPIC:
+        mirrored = found.mirrored[:-1].cumsum()
+        return sums, WeightSums(total, squares, mirrored, rows, found.columns[:-1], found.crossed[:-1])
+    # W is symmetric, so each pair was summed in one direction only, W_ij W_ji is W_ij², and v is u.
+    return sums, WeightSums(2 * total, 2 * squares, mirrored=2 * squares, rows=rows, columns=rows, crossed=rows)
 
 
 @kernel
@@ -70,18 +84,24 @@ def sums_by_type(sums: Floats, membership: Flags, pairs: Ints, one_way: bool) ->
     `one_way` says that each pair was summed in one direction only, as it is if the weights are symmetric.
     """
     n_classes, n_bins = sums.shape[2], sums.shape[3] - 1
-    result, from_source = np.zeros((len(sums), len(pairs), n_bins)), np.empty((n_classes, n_bins))
+    result = np.zeros((len(sums), len(pairs), n_bins))
+    from_source = np.empty((n_classes, n_bins))  # by the other cell's class; successive pairs often share it
     for lead in range(len(sums)):
         for row in range(len(pairs)):
-            for j in range(n_classes if row == 0 or pairs[row, 0] != pairs[row - 1, 0] else 0):
-                for b in range(n_bins):
-                    from_source[j, b] = 0.0
+            source, target = pairs[row, 0], pairs[row, 1]
+            if row == 0 or source != pairs[row - 1, 0]:
+                from_source.fill(0.0)
                 for i in range(n_classes):
-                    for b in range(n_bins if membership[pairs[row, 0], i] else 0):
-                        from_source[j, b] += sums[lead, i, j, b] + one_way * sums[lead, j, i, b]
+                    if not membership[source, i]:
+                        continue
+                    for j in range(n_classes):
+                        for b in range(n_bins):
+                            reverse = sums[lead, j, i, b] if one_way else 0.0
+                            from_source[j, b] += sums[lead, i, j, b] + reverse
             for j in range(n_classes):
-                for b in range(n_bins if membership[pairs[row, 1], j] else 0):
-                    result[lead, row, b] += from_source[j, b]
+                if membership[target, j]:
+                    for b in range(n_bins):
+                        result[lead, row, b] += from_source[j, b]
     return result
 
 
@@ -99,25 +119,27 @@ def _add_classes(
     ids: Ints,
     sums: Floats,
 ) -> None:
-    marks, other, found, weight, back = pairs.marks, pairs.other, pairs.bin, pairs.weight, pairs.back
+    starts, other, found, weight, back = pairs.starts, pairs.other, pairs.bin, pairs.weight, pairs.back
     distance = pairs.distance
     while first < stop:
         end = list_pairs(grid, first, stop, np.bool_(False), bins, weights, arcs, pairs)
         if len(masses):
             for i in range(first, end):
-                for k in range(marks[i - first, 0], marks[i - first + 1, 0]):
+                for k in range(starts[i - first], starts[i - first + 1]):
                     factor = masses[i] * masses[other[k]] if ids[i] != ids[other[k]] else 0.0
                     weight[k] *= factor
                     back[k] *= factor
         if len(sums) > 1:
             measure(grid, first, end, pairs)
         for power in range(len(sums)):
-            for k in range(marks[end - first, 0] if power else 0):
-                weight[k] *= distance[k]
-            for k in range(marks[end - first, 0] if power and weights.mode == ISOTROPIC else 0):
-                back[k] *= distance[k]
+            if power > 0:
+                for k in range(starts[end - first]):
+                    weight[k] *= distance[k]
+                if weights.mode == ISOTROPIC:
+                    for k in range(starts[end - first]):
+                        back[k] *= distance[k]
             for i in range(first, end):
-                own, low, high = classes[i], marks[i - first, 0], marks[i - first + 1, 0]
+                own, low, high = classes[i], starts[i - first], starts[i - first + 1]
                 for k in range(low, high):
                     sums[power, own, classes[other[k]], found[k]] += weight[k]
                 if weights.mode == ISOTROPIC:
@@ -137,15 +159,18 @@ def _add_moments(
     pairs: PairList,
     classes: Ints,
     sums: Floats,
-    moments: Floats,
+    moments: WeightSums,
 ) -> None:
-    marks, other, found, weight, back = pairs.marks, pairs.other, pairs.bin, pairs.weight, pairs.back
-    n_bins = moments.shape[1]
-    row, column = np.zeros(n_bins), np.zeros(n_bins)
+    """Add to `squares` and `mirrored` by bin, and to the sums over cells by radius. `total` is left alone."""
+    _, squares, mirrored, rows, columns, crossed = moments
+    later = pairs.later
+    starts, other, found, weight, back = pairs.starts, pairs.other, pairs.bin, pairs.weight, pairs.back
+    n_bins = len(bins.edges)
+    row, column = np.zeros(n_bins), np.zeros(n_bins)  # one cell's weights, by bin
     while first < stop:
         end = list_pairs(grid, first, stop, np.bool_(True), bins, weights, arcs, pairs)
         for c in range(end - first):
-            own, low, middle, high = classes[first + c], marks[c, 0], marks[c, 1], marks[c + 1, 0]
+            own, low, middle, high = classes[first + c], starts[c], later[c], starts[c + 1]
             u = v = 0.0
             if weights.mode == ISOTROPIC:
                 for k in range(low, high):
@@ -153,15 +178,15 @@ def _add_moments(
                     row[b] += w
                     column[b] += back[k]
                     sums[own, classes[other[k]], b] += w
-                    moments[1, b] += w * w
-                    moments[2, b] += w * back[k]
+                    squares[b] += w * w
+                    mirrored[b] += w * back[k]
                 for b in range(n_bins):
                     u += row[b]
                     v += column[b]
                     row[b] = column[b] = 0.0
-                    moments[3, b] += u * u
-                    moments[4, b] += v * v
-                    moments[5, b] += u * v
+                    rows[b] += u * u
+                    columns[b] += v * v
+                    crossed[b] += u * v
                 continue
             # With symmetric weights, only the row sum needs the pairs with earlier cells.
             for k in range(low, middle):
@@ -170,9 +195,9 @@ def _add_moments(
                 b, w = found[k], weight[k]
                 row[b] += w
                 sums[own, classes[other[k]], b] += w
-                moments[1, b] += w * w
+                squares[b] += w * w
             for b in range(n_bins):
                 u += row[b]
                 row[b] = 0.0
-                moments[3, b] += u * u
+                rows[b] += u * u
         first = end

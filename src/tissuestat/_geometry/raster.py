@@ -7,7 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
-from .._core import Flags, Floats, Ints, kernel
+from .._core import Flags, Floats, Ints, kernel, pixel_centres
 from .window import Window
 
 _LEVELS_AN_OCTAVE = 5
@@ -21,11 +21,6 @@ def _crossings(window: Window, lines: Floats) -> tuple[Ints, Floats, Floats]:
     edge = np.repeat(np.arange(len(first)), stop - first)
     line = np.arange(len(edge)) + (stop - np.cumsum(stop - first))[edge]
     return line, x0[edge] + (lines[line] - y0[edge]) * (x1 - x0)[edge] / (y1 - y0)[edge], np.sign(y0 - y1)[edge]
-
-
-def pixel_centres(low: float, high: float, count: int) -> Floats:
-    """Return the middles of `count` equal parts of a range."""
-    return low + (np.arange(count) + 0.5) * ((high - low) / count)
 
 
 @dataclass(frozen=True)
@@ -72,12 +67,6 @@ class Pixels:
         for offset, part in enumerate((1 - rest, rest)):
             np.add.at(changes, (line // _LINES_A_PIXEL, column.astype(int) + offset), sign * part / _LINES_A_PIXEL)
         return changes.cumsum(axis=1)[:, :-2]
-
-    def image(self, values: Floats) -> Floats:
-        """Lay values at `points` out by y and x, with NaN outside the window."""
-        image = np.full(self.inside.shape, np.nan)
-        image[self.inside] = values
-        return image
 
 
 def even_lattice(window: Window, n_points: int) -> Pixels:

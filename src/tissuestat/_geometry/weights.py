@@ -12,6 +12,7 @@ NONE, RECTANGLE, TABLE, ISOTROPIC = range(4)
 LEAST_SHARE = 0.01  # weights are capped at 100
 _TABLE_TOLERANCE = 1e-4
 _LARGEST_TABLE = 1 << 21
+_DISTANCE, _ACROSS, _FIRST_ANGLE, _LAST_ANGLE = range(4)  # the columns of `Arcs.edges`
 
 
 class Weights(NamedTuple):
@@ -50,87 +51,137 @@ def edge_weights(window: Window, correction: str, reach: float) -> Weights:
 def _overlap_table(window: Window, reach: float) -> Floats:
     """Refine the table until every other node would already interpolate within the tolerance."""
     edges = window.edges - np.tile(window.bounds[:2], 2)
-    shape = [128, 16]
+    n_directions, n_steps = 128, 16
     while True:
-        table = _overlaps(edges, window.area, reach, shape[0], shape[1])
-        shares = np.maximum(table, LEAST_SHARE)
-        errors = [
-            np.abs(np.maximum((exact[:-2:2] + exact[2::2]) / 2, LEAST_SHARE) / capped[1::2] - 1).max()
-            for exact, capped in ((table, shares), (table.T, shares.T))
-        ]
-        if max(errors) <= _TABLE_TOLERANCE or table.size >= _LARGEST_TABLE:
-            # One spare square on each axis lets the look-up skip its bounds checks.
-            padded = np.pad(table, (0, 1), mode="edge")
-            outward = np.diff(padded, axis=1)
-            forms = [table, outward[:-1], np.diff(padded[:, :-1], axis=0), np.diff(outward, axis=0)]
-            return np.stack(forms, axis=2, dtype=np.float32)
-        for axis, error in enumerate(errors):
-            if error > _TABLE_TOLERANCE:
-                shape[axis] *= 2
+        table = _overlaps(edges, window.area, reach, n_directions, n_steps)
+        too_few_directions = _interpolation_error(table) > _TABLE_TOLERANCE
+        too_few_steps = _interpolation_error(table.T) > _TABLE_TOLERANCE
+        if not (too_few_directions or too_few_steps) or table.size >= _LARGEST_TABLE:
+            break
+        if too_few_directions:
+            n_directions *= 2
+        if too_few_steps:
+            n_steps *= 2
+    # One spare square on each axis lets the look-up skip its bounds checks.
+    padded = np.pad(table, (0, 1), mode="edge")
+    outward = np.diff(padded, axis=1)
+    forms = [table, outward[:-1], np.diff(padded[:, :-1], axis=0), np.diff(outward, axis=0)]
+    return np.stack(forms, axis=2, dtype=np.float32)
+
+
+def _interpolation_error(table: Floats) -> float:
+    """Return the largest relative error of a weight if the odd rows were interpolated from the even ones."""
+    interpolated = np.maximum((table[:-2:2] + table[2::2]) / 2, LEAST_SHARE)
+    return float(np.abs(interpolated / np.maximum(table[1::2], LEAST_SHARE) - 1).max())
+
+
+class _Turned(NamedTuple):
+    """The window's edges, measured along and across the direction of a shift."""
+
+    low: Floats  # the edge spans [low, high] across the shift
+    high: Floats
+    along: Floats  # where it lies along the shift, at `low`
+    slope: Floats  # how that changes from `low` to `high`
+    sign: Floats  # 1 where lines along the shift leave the window, -1 where they enter it
 
 
 @kernel
 def _overlaps(edges: Floats, area: float, reach: float, n_directions: int, n_steps: int) -> Floats:
     """Compute area(W ∩ (W + v)) / area(W) exactly, on rays v ∝ (t, 1 - |t|) for t from -1 to 1.
 
-    A line parallel to v crosses the boundary at points x_a. Its part of the overlap is its length in
-    W, less |v| for each chord, plus or minus max(0, |v| - |x_a - x_b|) for each two crossings. Between
-    two edges that gap changes linearly from line to line, so the integral has a closed form.
+    Take a line parallel to v, and s = |v|. It crosses the boundary at points x_a, with sign σ_a = 1 where it
+    leaves W and -1 where it enters. Its chords are a signed sum of half-lines, and multiplying out two such
+    sums gives the length that they share after the shift:
+
+        length in W  -  s · (number of chords)  -  Σ_{a<b} σ_a σ_b max(0, s - |x_a - x_b|).
+
+    Integrated over all such lines, the first term is the area, and the second is s times half the edges' total
+    extent across v. The third has a part for each two edges that some lines both cross: see `_add_edge_pairs`.
     """
-    table = np.empty((n_directions + 1, n_steps + 1))
+    n_edges = len(edges)
+    table = np.zeros((n_directions + 1, n_steps + 1))
     step = reach / n_steps
-    seen = np.empty((len(edges), 5))  # across v: low, high; along v: at low, slope; sign
-    order = np.empty(len(edges), np.int64)
-    for e in range(len(edges)):
-        order[e] = e
-    slopes, offsets = np.empty(n_steps + 2), np.empty(n_steps + 2)
+    turned = _Turned(np.empty(n_edges), np.empty(n_edges), np.empty(n_edges), np.empty(n_edges), np.empty(n_edges))
+    order = np.arange(n_edges)
     for direction in range(n_directions + 1):
         t = 2 * direction / n_directions - 1
         norm = np.sqrt(t * t + (1 - abs(t)) ** 2)
-        cos, sin = t / norm, (1 - abs(t)) / norm
-        for k in range(n_steps + 1):
-            table[direction, k] = slopes[k] = offsets[k] = 0.0
-        for e in range(len(edges)):
-            u0, v0 = edges[e, 0] * cos + edges[e, 1] * sin, edges[e, 1] * cos - edges[e, 0] * sin
-            u1, v1 = edges[e, 2] * cos + edges[e, 3] * sin, edges[e, 3] * cos - edges[e, 2] * sin
-            seen[e, 0], seen[e, 1] = min(v0, v1), max(v0, v1)
-            seen[e, 2], seen[e, 3] = (u0 if v0 < v1 else u1), (u1 - u0) / (v1 - v0)
-            seen[e, 4] = 1.0 if v0 < v1 else -1.0
-            slopes[0] -= abs(v1 - v0) / 2
-        # The order changes little between directions, which suits insertion sort.
-        for place in range(1, len(edges)):
-            e, k = order[place], place
-            while k > 0 and seen[order[k - 1], 0] > seen[e, 0]:
-                order[k] = order[k - 1]
-                k -= 1
-            order[k] = e
-        for place in range(len(edges)):
-            a = order[place]
-            for later in range(place + 1, len(edges)):
-                b = order[later]
-                if seen[b, 0] >= seen[a, 1]:
-                    break
-                across = min(seen[a, 1], seen[b, 1]) - seen[b, 0]
-                if across <= 0:
-                    continue
-                gap = seen[a, 2] + seen[a, 3] * (seen[b, 0] - seen[a, 0]) - seen[b, 2]
-                end = abs(gap + (seen[a, 3] - seen[b, 3]) * across)
-                narrow, wide = min(abs(gap), end), max(abs(gap), end)
-                if narrow >= reach:
-                    continue
-                amount = -seen[a, 4] * seen[b, 4] * across
-                k = int(narrow / step) + 1
-                while k <= n_steps and k * step < wide:
-                    table[direction, k] += amount * (k * step - narrow) ** 2 / (2 * max(wide - narrow, 1e-9 * step))
-                    k += 1
-                slopes[k] += amount
-                offsets[k] -= amount * (narrow + wide) / 2
+        extent = _turn(edges, t / norm, (1 - abs(t)) / norm, turned)
+        _sort_again(order, turned.low)
+        # What is linear in s from step k on is entered at k alone, and summed up below.
+        slopes, offsets = np.zeros(n_steps + 2), np.zeros(n_steps + 2)
+        slopes[0] = -extent / 2
+        _add_edge_pairs(turned, order, reach, table[direction], slopes, offsets)
         slope, offset = 0.0, area
         for k in range(n_steps + 1):
             slope += slopes[k]
             offset += offsets[k]
             table[direction, k] = (table[direction, k] + offset + slope * k * step) / area
     return table
+
+
+@kernel
+def _turn(edges: Floats, cos: float, sin: float, turned: _Turned) -> float:
+    """Fill in `turned` for a direction, and return the edges' total extent across it."""
+    extent = 0.0
+    for e in range(len(edges)):
+        x0, y0, x1, y1 = edges[e, 0], edges[e, 1], edges[e, 2], edges[e, 3]
+        along0, across0 = x0 * cos + y0 * sin, y0 * cos - x0 * sin
+        along1, across1 = x1 * cos + y1 * sin, y1 * cos - x1 * sin
+        rises = across0 < across1
+        turned.low[e] = min(across0, across1)
+        turned.high[e] = max(across0, across1)
+        turned.along[e] = along0 if rises else along1
+        turned.slope[e] = (along1 - along0) / (across1 - across0)
+        turned.sign[e] = 1.0 if rises else -1.0
+        extent += abs(across1 - across0)
+    return extent
+
+
+@kernel
+def _sort_again(order: Ints, keys: Floats) -> None:
+    """Sort `order` by `keys`. It changes little between directions, which suits insertion sort."""
+    for place in range(1, len(order)):
+        moving, k = order[place], place
+        while k > 0 and keys[order[k - 1]] > keys[moving]:
+            order[k] = order[k - 1]
+            k -= 1
+        order[k] = moving
+
+
+@kernel
+def _add_edge_pairs(
+    turned: _Turned, order: Ints, reach: float, curved: Floats, slopes: Floats, offsets: Floats
+) -> None:
+    """Integrate -σ_a σ_b max(0, s - gap) over the strip of lines that cross both of two edges.
+
+    Across the strip the gap runs linearly from `narrow` to `wide`. So the mean of max(0, s - gap) is 0 up to
+    s = narrow, then (s - narrow)² / (2 (wide - narrow)), and from s = wide on it is s - (narrow + wide) / 2.
+    """
+    low, high, along, slope, sign = turned
+    n_steps = len(curved) - 1
+    step = reach / n_steps
+    for place in range(len(order)):
+        a = order[place]
+        for later in range(place + 1, len(order)):
+            b = order[later]
+            if low[b] >= high[a]:
+                break
+            strip = min(high[a], high[b]) - low[b]
+            if strip <= 0:
+                continue
+            first_gap = along[a] + slope[a] * (low[b] - low[a]) - along[b]
+            last_gap = first_gap + (slope[a] - slope[b]) * strip
+            narrow, wide = min(abs(first_gap), abs(last_gap)), max(abs(first_gap), abs(last_gap))
+            if narrow >= reach:
+                continue
+            amount = -sign[a] * sign[b] * strip
+            k = int(narrow / step) + 1
+            while k <= n_steps and k * step < wide:
+                curved[k] += amount * (k * step - narrow) ** 2 / (2 * max(wide - narrow, 1e-9 * step))
+                k += 1
+            slopes[k] += amount
+            offsets[k] -= amount * (narrow + wide) / 2
 
 
 def boundary_arcs(x: Floats, y: Floats, weights: Weights) -> Arcs:
@@ -141,7 +192,7 @@ def boundary_arcs(x: Floats, y: Floats, weights: Weights) -> Arcs:
     close = (ends.max(axis=1) >= y.min() - weights.reach) & (ends.min(axis=1) <= y.max() + weights.reach)
     near = weights.edges[close]
     cells, arcs, full = _arcs_within(x, y, near, weights.edges, weights.reach, 64 * rounding_of(weights.edges))
-    order = np.lexsort((arcs[:, 0], cells))
+    order = np.lexsort((arcs[:, _DISTANCE], cells))
     return Arcs(np.searchsorted(cells, np.arange(len(x) + 1)), full, arcs[order])
 
 
@@ -160,6 +211,7 @@ def _arcs_within(
     x: Floats, y: Floats, near: Floats, edges: Floats, reach: float, slack: float
 ) -> tuple[Ints, Floats, Floats]:
     cells, arcs, full = np.empty(0, np.int64), np.empty((0, 4)), np.empty(len(x))
+    # The first round counts the arcs, and the second fills them in.
     for filling in (False, True):
         count = 0
         for i in range(len(x)):
@@ -172,9 +224,11 @@ def _arcs_within(
                 touches |= distance <= slack
                 if distance < reach and across != 0:
                     if filling:
-                        cells[count], arcs[count, 0], arcs[count, 1] = i, distance, across
-                        arcs[count, 2] = np.arctan2(start, abs(across))
-                        arcs[count, 3] = np.arctan2(end, abs(across))
+                        cells[count] = i
+                        arcs[count, _DISTANCE] = distance
+                        arcs[count, _ACROSS] = across
+                        arcs[count, _FIRST_ANGLE] = np.arctan2(start, abs(across))
+                        arcs[count, _LAST_ANGLE] = np.arctan2(end, abs(across))
                     count += 1
             if filling and touches:
                 # Summed from the same numbers as the arcs, so it holds on whichever side rounding put the cell.
@@ -194,9 +248,9 @@ def isotropic_weight(starts: Ints, full: Floats, arcs: Floats, cell: int, distan
         return 1.0
     angle = full[cell]
     for e in range(starts[cell], starts[cell + 1]):
-        if arcs[e, 0] >= distance:
+        if arcs[e, _DISTANCE] >= distance:
             break
-        half = np.arccos(min(abs(arcs[e, 1]) / distance, 1.0))
-        hidden = max(min(arcs[e, 3], half) - max(arcs[e, 2], -half), 0.0)
-        angle -= hidden if arcs[e, 1] > 0 else -hidden
+        half = np.arccos(min(abs(arcs[e, _ACROSS]) / distance, 1.0))
+        hidden = max(min(arcs[e, _LAST_ANGLE], half) - max(arcs[e, _FIRST_ANGLE], -half), 0.0)
+        angle -= hidden if arcs[e, _ACROSS] > 0 else -hidden
     return 1 / max(angle / (2 * np.pi), LEAST_SHARE)

@@ -82,19 +82,21 @@ class _Layout:
         self, queries: Ints, weights: Floats, targets: Flags, factors: Floats, with_tally: bool, spread: Spread
     ) -> tuple[Floats, Floats]:
         """Return the weighted mean product of factors, and the share of queries with each number of targets."""
-        around = subgrid(self.grid, targets), places_of(targets), factors[targets], self.bins
+        target_grid, target_places, target_factors = subgrid(self.grid, targets), places_of(targets), factors[targets]
+        tally_rows = len(target_places) + 1 if with_tally else 0
 
         def visit(some: range) -> tuple[Floats, Ints]:
-            rows, products = slice(some.start, some.stop), np.zeros(self.n_radii)
-            tally = np.zeros(((len(around[1]) + 1) * with_tally, self.n_radii), np.int32)
-            own = queries[rows], self.usable[queries[rows]], weights[rows]
-            return products, tally[: 1 + add_surroundings(self.grid, *own, *around, products, tally)].copy()
+            rows = slice(some.start, some.stop)
+            products = np.zeros(self.n_radii)
+            tally = np.zeros((tally_rows, self.n_radii), np.int32)
+            from_queries = (queries[rows], self.usable[queries[rows]], weights[rows])
+            to_targets = (target_grid, target_places, target_factors)
+            most_targets = add_surroundings(self.grid, *from_queries, *to_targets, self.bins, products, tally)
+            return products, tally[: most_targets + 1].copy()
 
         parts = spread(visit, batches(len(queries), 32_768), share=0.3)
-        products, tally = (
-            np.zeros(self.n_radii),
-            np.zeros((max((len(own) for _, own in parts), default=1), self.n_radii)),
-        )
+        products = np.zeros(self.n_radii)
+        tally = np.zeros((max((len(own) for _, own in parts), default=1), self.n_radii))
         for own_products, own_tally in parts:
             products += own_products
             tally[: len(own_tally)] += own_tally
@@ -124,7 +126,11 @@ class DistanceEstimator:
 
     def _curves(self, layout: _Layout, pattern: Pattern, pairs: Ints, spread: Spread) -> Floats:
         name = self.function.name
-        members = cache(lambda kind: layout.lattice if kind is None else layout.placed(pattern.is_of(kind)))
+
+        @cache
+        def members(kind: int | None) -> Flags:
+            """Flag a type's cells or, for None, the lattice."""
+            return layout.lattice if kind is None else layout.placed(pattern.is_of(kind))
 
         @cache
         def unreached(source: int | None, target: int) -> Floats:
@@ -142,15 +148,19 @@ class DistanceEstimator:
 
         curves = np.full((len(pairs), layout.n_radii), np.nan)
         for row in np.flatnonzero(self._defined(pattern, pairs)):
-            curves[row] = curve(*pairs[row]) - (curve(pattern.any, pattern.any) if name == "J_difference" else 0)
+            curves[row] = curve(*pairs[row])
+            if name == "J_difference":
+                curves[row] -= curve(pattern.any, pattern.any)
         return curves
 
     def _defined(self, pattern: Pattern, pairs: Ints) -> Flags:
-        needed = pairs[:, 1:] if self.function.name == "F" else pairs
         known = pattern.type_sizes > 0
-        for kind in () if self.kinds is None else self.kinds:
-            known[kind] &= not np.isnan(self._least(pattern, kind))
-        return known[needed].all(axis=1) & ((self.function.name == "F") | ~np.isnan(pair_scale(pattern, pairs)[:, 0]))
+        if self.kinds is not None:
+            for kind in self.kinds:
+                known[kind] &= not np.isnan(self._least(pattern, kind))
+        if self.function.name == "F":
+            return known[pairs[:, 1]]
+        return known[pairs].all(axis=1) & ~np.isnan(pair_scale(pattern, pairs)[:, 0])
 
     def _intensity(self, pattern: Pattern, kind: int) -> Floats:
         return pattern.values[:, np.searchsorted(np.asarray(self.kinds), kind)]
@@ -160,8 +170,10 @@ class DistanceEstimator:
 
     def against_labels(self, pattern: Pattern, pairs: Ints, spread: Spread) -> tuple[Floats, Floats]:
         """Return the curves, and those made of the chance that random labels put no target within r of a point."""
-        layout, n = _Layout(self, pattern.xy, len(pattern) // 4), len(pattern)
-        ones, (n_source, n_target, n_both) = np.ones(len(layout.order)), pattern.pair_sizes(pairs)
+        n = len(pattern)
+        layout = _Layout(self, pattern.xy, n // 4)
+        ones = np.ones(len(layout.order))
+        n_source, n_target, n_both = pattern.pair_sizes(pairs)
 
         def missed(queries: Flags, n_cells: int, n_targets: Ints) -> Floats:
             tally = layout.surroundings(places_of(queries), ones[queries], ~layout.lattice, ones, True, spread)[1]

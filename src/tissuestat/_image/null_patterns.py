@@ -30,7 +30,7 @@ def shifted(pattern: Pattern, kind: int, shifts: list[Floats], core: Window) -> 
     """Move the cells of one type, with their `values`, by each shift, and keep the cells in `core`."""
     shape, moves = core.prepared(), pattern.is_of(kind)[:, None]
     for shift in shifts:
-        moved = replace(pattern, xy=pattern.xy + moves * shift, window=core)
+        moved = replace(pattern, xy=np.where(moves, pattern.xy + shift, pattern.xy), window=core)
         yield moved.subset(shapely.intersects_xy(shape, moved.xy[:, 0], moved.xy[:, 1]))
 
 

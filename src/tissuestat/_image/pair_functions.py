@@ -42,7 +42,7 @@ class PairFunction:
         r, h = self.radii, self.bandwidth
         if h is not None:
             low, high = np.searchsorted(self.edges, [r - h, r + h], "right")
-            total = _epanechnikov(sums.reshape(-1, *sums.shape[-3:]), r, h, low * (r > h), high)
+            total = _epanechnikov(sums.reshape(-1, *sums.shape[-3:]), r, h, np.where(r > h, low, 0), high)
             return total.reshape(*sums.shape[:-3], -1, len(r)) * scale / (2 * np.pi * np.where(r > 0, r, np.nan))
         k = scale * sums[..., 0, :, :].cumsum(axis=-1)
         if self.slopes is None:
@@ -84,10 +84,10 @@ class PairEstimator:
         for pattern in patterns:
             scale, masses = pair_scale(pattern, pairs), None
             if self.kinds is not None:
-                pattern, masses = _point_for_each_type(pattern, self.kinds)
-                unknown = np.isin(pairs, pattern.classes[np.isnan(masses[0])]).any(axis=1, keepdims=True)
+                pattern, factors, cells = _point_for_each_type(pattern, self.kinds)
+                unknown = np.isin(pairs, pattern.classes[np.isnan(factors)]).any(axis=1, keepdims=True)
                 scale = np.where(np.isnan(scale) | unknown, np.nan, 1 / self.binning.area)
-                masses = np.nan_to_num(masses[0]), masses[1]
+                masses = np.nan_to_num(factors), cells
             sums = PairScan(pattern, pairs, self.binning, self.function.n_powers, masses).observed(spread)
             yield self.function.curves(sums, scale)
 
@@ -107,8 +107,11 @@ class PairEstimator:
         return np.concatenate(scan.shuffled(n_draws, lambda sums: self.function.curves(sums, scale), streams, spread))
 
 
-def _point_for_each_type(pattern: Pattern, kinds: Ints) -> tuple[Pattern, tuple[Floats, Ints]]:
-    """Repeat each cell for each of its types, since it has another intensity in each."""
+def _point_for_each_type(pattern: Pattern, kinds: Ints) -> tuple[Pattern, Floats, Ints]:
+    """Repeat each cell for each of its types, since it has another intensity in each.
+
+    Returns these points, one over the intensity of each, and the cell of each.
+    """
     cells, column = np.nonzero(pattern.membership[kinds].T[pattern.classes])
     points = replace(pattern.subset(cells), classes=kinds[column], membership=np.eye(len(pattern.types), dtype=bool))
-    return points, (1 / pattern.values[cells, column], cells.copy())
+    return points, 1 / pattern.values[cells, column], cells.copy()

@@ -1,5 +1,6 @@
 """From a pattern to sums over the pairs of each two types, as observed and under shuffled labels."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -95,29 +96,36 @@ class PairScan:
         n_powers: int = 1,
         masses: tuple[Floats, Ints] | None = None,
     ) -> None:
-        self.binning, self.shape = binning, (n_powers, len(pairs), len(binning.bins.edges) - 1)
+        self.binning = binning
+        self.n_powers = n_powers
+        self.n_bins = len(binning.bins.edges) - 1
+        self.shape = (n_powers, len(pairs), self.n_bins)
         self.tiles, order = binning.tiles(pattern.xy)
         self.classes = pattern.classes[order]
         self.masses = [column[order] for column in masses or ()]
         self.passes = list(_passes(pattern.membership, pairs))
 
     def observed(self, spread: Spread, share: float = 1) -> Floats:
-        return self._scan(spread, share, with_moments=False)[0]
+        sums, _ = self._scan(spread, share, with_moments=False)
+        return sums
 
     def observed_and_moments(self, spread: Spread, share: float = 1) -> tuple[Floats, WeightSums]:
         """Also return the sums over all cells that the permutation variance needs."""
-        sums, moments = self._scan(spread, share, with_moments=True)
-        return sums, WeightSums(*moments)
+        return self._scan(spread, share, with_moments=True)
 
-    def _scan(self, spread: Spread, share: float, with_moments: bool) -> tuple[Floats, Floats]:
-        sums, moments = np.zeros(self.shape), np.zeros((len(WeightSums._fields), self.shape[2]))
+    def _scan(self, spread: Spread, share: float, with_moments: bool) -> tuple[Floats, WeightSums]:
+        sums = np.zeros(self.shape)
+        moments = WeightSums.zeros(self.n_bins)
         for index, plan in enumerate(self.passes):
             classes = plan.recode[self.classes]
-            scan = partial(_scan_tile, self.binning, plan, self.shape[0], with_moments and index == 0)
+            # The moments do not depend on the labels, so the first pass is enough for them.
+            scan = partial(_scan_tile, self.binning, plan, self.n_powers, with_moments and index == 0)
             items = [(tile, classes[tile.span], *(own[tile.span] for own in self.masses)) for tile in self.tiles]
-            for part, extra in spread(scan, items, share=share / (len(self.passes) - index), portable=True):
-                sums[:, plan.rows if len(self.passes) > 1 else slice(None)] += part
-                moments += extra
+            rows = plan.rows if len(self.passes) > 1 else slice(None)
+            for tile_sums, tile_moments in spread(scan, items, share=share / (len(self.passes) - index), portable=True):
+                sums[:, rows] += tile_sums
+                if tile_moments is not None:
+                    moments = moments.plus(tile_moments)
         return sums, moments
 
     def shuffled(self, n_draws: int, reduce: Callable[[Floats], Any], streams: Streams, spread: Spread) -> list[Any]:
@@ -128,34 +136,34 @@ class PairScan:
             for plan in self.passes:
                 rng = streams.generator("labels", draws.start)
                 labellings = shuffled_classes(plan.recode[self.classes], 0, len(draws), rng)
-                roles = np.logical_or.reduce(plan.membership[plan.pairs.T], axis=1)
-                step = max(1, (1 << 19) // (plan.n_classes**2 * self.shape[0] * self.shape[2]))
+                is_source, is_target = np.logical_or.reduce(plan.membership[plan.pairs.T], axis=1)
+                step = max(1, (1 << 19) // (plan.n_classes**2 * self.n_powers * self.n_bins))
                 for tile in self.tiles:
                     for first in range(0, len(draws), step):
                         some = np.ascontiguousarray(labellings[first : first + step, tile.span])
                         part = relabelled_sums(
-                            tile, self.binning.bins, self.binning.weights, some, roles, self.shape[0]
+                            tile, self.binning.bins, self.binning.weights, some, is_source, is_target, self.n_powers
                         )
-                        sums[first : first + step, :, plan.rows] += plan.by_pair(part, False)
+                        sums[first : first + step, :, plan.rows] += plan.by_pair(part, one_way=False)
             return reduce(sums)
 
         # Large batches find the pairs less often; the limits keep memory bounded and the threads busy.
-        size = min(
-            (1 << 24) // len(self.classes), (1 << 22) // int(np.prod(self.shape)), max(-(-n_draws // 8), 64), 512
-        )
+        labellings_fit = (1 << 24) // len(self.classes)
+        sums_fit = (1 << 22) // math.prod(self.shape)
+        size = min(labellings_fit, sums_fit, max(math.ceil(n_draws / 8), 64), 512)
         return spread(run, batches(n_draws, max(size, 8)))
 
 
 def _scan_tile(
     binning: Binning, plan: _Pass, n_powers: int, with_moments: bool, item: tuple[Any, ...]
-) -> tuple[Floats, Floats | float]:
+) -> tuple[Floats, WeightSums | None]:
     tile, classes, *masses = item
     one_way = binning.weights.mode != ISOTROPIC
     if with_moments:
         sums, moments = class_sums_and_moments(tile, binning.bins, binning.weights, classes, plan.n_classes)
         return plan.by_pair(sums, one_way), moments
     sums = class_sums(tile, binning.bins, binning.weights, classes, plan.n_classes, n_powers, *masses)
-    return plan.by_pair(sums, one_way), 0.0
+    return plan.by_pair(sums, one_way), None
 
 
 def pair_scale(pattern: Pattern, pairs: Ints) -> Floats:

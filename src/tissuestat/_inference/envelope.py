@@ -29,11 +29,13 @@ def check_draws(n_perms: int, alpha: float) -> None:
 def global_envelope(curves: Floats, alpha: float, alternative: str = "two-sided") -> Envelope:
     """Test column 0 of `curves`, shaped (radius, curve), against the other columns."""
     lower, upper = np.full((2, len(curves)), np.nan)
-    defined, n_curves = np.isfinite(curves).all(axis=1), curves.shape[1]
+    defined = np.isfinite(curves).all(axis=1)
+    n_curves = curves.shape[1]
     if not defined.any():
         return Envelope(np.nan, np.nan, lower, upper)
     curves = np.ascontiguousarray(curves if defined.all() else curves[defined])
-    ranks = _doubled_ranks(curves, np.argsort(curves, axis=1), alternative != "greater", alternative != "less")
+    from_below, from_above = alternative != "greater", alternative != "less"
+    ranks = _doubled_ranks(curves, np.argsort(curves, axis=1), from_below, from_above, TIE)
     extremes = ranks.min(axis=0)
 
     def as_extreme(rank: int) -> tuple[Ints, Ints]:
@@ -45,27 +47,34 @@ def global_envelope(curves: Floats, alpha: float, alternative: str = "two-sided"
 
     n_outside = int(alpha * n_curves + 1e-9)
     critical = np.partition(extremes, n_outside)[n_outside]
-    central, (tied, counts) = extremes > critical, as_extreme(critical)
+    central = extremes > critical
+    tied, counts = as_extreme(critical)
     central[tied] = counts > n_outside
     inner = curves.compress(central, axis=1)
     lower[defined] = -np.inf if alternative == "greater" else inner.min(axis=1)
     upper[defined] = np.inf if alternative == "less" else inner.max(axis=1)
-    return Envelope(as_extreme(extremes[0])[1][0] / n_curves, extremes[0] / 2, lower, upper)
+    # The observed curve is the first of those that tie with it.
+    _, counts = as_extreme(extremes[0])
+    return Envelope(counts[0] / n_curves, extremes[0] / 2, lower, upper)
 
 
 @kernel
-def _doubled_ranks(curves: Floats, order: Ints, from_below: bool, from_above: bool) -> Ints:
+def _doubled_ranks(curves: Floats, order: Ints, from_below: bool, from_above: bool, tie: float) -> Ints:
     """Rank each row, averaging ties within rounding. Doubling makes the ranks whole numbers."""
     ranks, n = np.empty(curves.shape, np.int32), curves.shape[1]
     for row in range(len(curves)):
-        slack = TIE * max(abs(curves[row, order[row, 0]]), abs(curves[row, order[row, n - 1]]))
+        slack = tie * max(abs(curves[row, order[row, 0]]), abs(curves[row, order[row, n - 1]]))
         first = 0
         while first < n:
             stop = first + 1
             while stop < n and curves[row, order[row, stop]] - curves[row, order[row, first]] <= slack:
                 stop += 1
-            below = first + stop + 1
-            rank = min(below if from_below else 2 * n + 2, 2 * n + 2 - below if from_above else 2 * n + 2)
+            lowest_first = first + stop + 1
+            highest_first = 2 * n + 2 - lowest_first
+            if from_below and from_above:
+                rank = min(lowest_first, highest_first)
+            else:
+                rank = lowest_first if from_below else highest_first
             for k in range(first, stop):
                 ranks[row, order[row, k]] = rank
             first = stop

@@ -3,7 +3,8 @@
 from .adapters.in_memory import InMemory
 from .adapters.source import Source
 from .cells import rows_by_library
-from .images import Image, Images, check_size, order_libraries, read_images
+from .images import Images, check_size, order_libraries, read_images
+from .loading import Image
 from .names import Coded, as_list, as_pairs, encode, find_names, locate_pairs, merge_names, name_of
 from .sources import Data, find_sources, obs_of, refuse_namesakes, single_source, single_table
 from .subjects import Subjects, one_per_unit

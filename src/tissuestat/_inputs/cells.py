@@ -1,7 +1,7 @@
 """The columns that a tool needs from one source, checked."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -44,6 +44,15 @@ class Cells:
         labels = Coded(labels.codes[index], labels.names) if isinstance(labels, Coded) else labels[index]
         graph = None if self.graph is None else self.graph[index][:, index]
         return replace(self, xy=self.xy[index], labels=labels, values=self.values[index], graph=graph)
+
+
+#: Where cells are to be had: from a file, or from images already read.
+Store: TypeAlias = Source | dict[str, Cells]
+
+
+def cells_in(store: Store, request: Request) -> dict[str, Cells]:
+    """Return the cells of each image in a store."""
+    return read_cells_by_image(store, request) if isinstance(store, Source) else store
 
 
 def read_libraries(source: Source, library_key: str | None, n_cells: int) -> Coded:

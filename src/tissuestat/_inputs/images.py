@@ -4,34 +4,22 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from natsort import natsorted
-from scipy import sparse
 
-from .._core import Flags, Floats, Ints, Record, Spread, Stack, Workers, batches, listing, warn
-from .._geometry import ANY, Pattern, Window
-from .cells import Cells, Request, read_cells_by_image
-from .names import Coded, as_list, find_names, find_pairs, merge_names
-from .sources import Data, OnDisk, Source, find_sources, refuse_namesakes
-from .survey import Sighting, WindowLike, WindowRule, survey
+from .._core import Floats, Ints, Record, Spread, Stack, Workers, batches, listing, warn
+from .._geometry import ANY, Window
+from .adapters.on_disk import OnDisk
+from .adapters.source import Source
+from .cells import Request, Store, read_cells_by_image
+from .loading import Batch, Image
+from .names import as_list, find_names, find_pairs, merge_names
+from .sources import Data, find_sources, refuse_namesakes
+from .survey import ImagePart, WindowLike, WindowRule, survey
 
 _IMAGES_A_READ = 8
-
-
-class Image(NamedTuple):
-    """One image, loaded."""
-
-    name: str
-    pattern: Pattern
-
-
-class _Batch(NamedTuple):
-    """Images that come from the same files or objects."""
-
-    parts: list[Source | dict[str, Cells]]
-    windows: dict[str, Window]
 
 
 @dataclass(frozen=True)
@@ -46,7 +34,7 @@ class Images:
     windows: list[Window]
     types: tuple[str, ...]  # ends with ANY
     present: list[int]  # the types that occur
-    batches: list[_Batch]
+    batches: list[Batch]
 
     def groups(self, groups: Any, with_any: bool = False) -> list[int]:
         """Resolve a `groups` argument."""
@@ -101,9 +89,9 @@ class Images:
         if radii is None:
             if not sides:
                 raise ValueError("No image spans an area, so no radii can be chosen. Check the coordinates.")
-            return (
-                min(np.median(list(sides.values())) / 4, np.sqrt(1000 / (np.pi * self.density))) * np.arange(1, 51) / 50
-            )
+            quarter_side = np.median(list(sides.values())) / 4
+            holding_1000_cells = np.sqrt(1000 / (np.pi * self.density))
+            return min(quarter_side, holding_1000_cells) * np.arange(1, 51) / 50
         radii = _checked_radii(radii)
         small = [name for name, side in sides.items() if radii[-1] > side / 2]
         if small:
@@ -134,7 +122,7 @@ class Images:
         for name in names:
             find_names([name], self.names, "image")
             batch = next(batch for batch in self.batches if name in batch.windows)
-            yield from _load(self.request, self.types, batch._replace(windows={name: batch.windows[name]}))
+            yield from replace(batch, windows={name: batch.windows[name]}).load(self.request, self.types)
 
 
 def check_size(count: int, unit: str) -> None:
@@ -172,50 +160,85 @@ def read_images(
 ) -> Images:
     """Check the input and plan the work. `extra` holds further fields of `Request`."""
     keys = cluster_key if isinstance(cluster_key, str) else tuple(dict.fromkeys(as_list(cluster_key)))
-    request, rule = Request(keys, library_key, spatial_key, **extra), WindowRule(window)
+    request = Request(keys, library_key, spatial_key, **extra)
+    rule = WindowRule(window)
     sources = find_sources(adata, table_key)
     refuse_namesakes(sources, library_key)
-    parts: list[Source | dict[str, Cells]] = []
+    found = _survey_sources(sources, request, rule, workers)
+    if not found.parts:
+        raise ValueError("`adata` has no cells. Check the filter that made it.")
+    names = order_libraries(found.orders, library_key)
+    _warn_of_overlays(found.parts)
+    windows = {name: rule.window(found.parts[name]) for name in names}
+    types, present = _types_of([part for parts in found.parts.values() for part in parts])
+    return Images(
+        request=request,
+        rule=rule,
+        workers=workers,
+        names=names,
+        sizes=[sum(part.n_cells for part in found.parts[name]) for name in names],
+        windows=list(windows.values()),
+        types=(*types, ANY),
+        present=present,
+        batches=_plan_batches(found, windows),
+    )
+
+
+@dataclass(frozen=True)
+class _Found:
+    """Which images there are, and where. In a collection, an image may have a part in each of several stores."""
+
+    stores: list[Store]
+    orders: list[list[str]]  # the images of each source, in its order
+    parts: dict[str, list[ImagePart]]  # by image
+    stores_of: dict[str, list[int]]  # by image, the stores that hold those parts
+
+
+def _survey_sources(sources: list[Source], request: Request, rule: WindowRule, workers: Workers) -> _Found:
+    """Look at every image once. Objects are read here and split; files are read by the workers, and not kept."""
+    stores: list[Store] = []
     orders = []
     for source in sources:
         if isinstance(source, OnDisk):
-            parts.append(source)
+            stores.append(source)
         else:
             by_image = read_cells_by_image(source, request)
-            parts += [{name: cells} for name, cells in by_image.items()]
+            stores += [{name: cells} for name, cells in by_image.items()]
             orders.append(list(by_image))
-    on_disk = [isinstance(part, OnDisk) for part in parts]
-    surveyors = workers if any(on_disk) else replace(workers, client=None)
-    found: list[list[Sighting]] = surveyors.map(partial(survey, request, rule), parts, "reading")
-    orders += [[sighting.library for sighting in own] for own, disk in zip(found, on_disk, strict=True) if disk]
+    if not any(isinstance(source, OnDisk) for source in sources):
+        # Sending the cells to a cluster would take longer than looking at them here.
+        workers = replace(workers, client=None)
 
-    sightings, homes = defaultdict(list), defaultdict(list)
-    for index, own in enumerate(found):
-        for sighting in own:
-            sightings[sighting.library].append(sighting)
-            homes[sighting.library].append(index)
-    if not sightings:
-        raise ValueError("`adata` has no cells. Check the filter that made it.")
-    names = order_libraries(orders, library_key)
-    _warn_of_overlays(sightings)
-    windows = {name: rule.window(sightings[name]) for name in names}
+    parts, stores_of = defaultdict(list), defaultdict(list)
+    for index, in_store in enumerate(workers.map(partial(survey, request, rule), stores, "reading")):
+        if isinstance(stores[index], OnDisk):
+            orders.append([part.library for part in in_store])
+        for part in in_store:
+            parts[part.library].append(part)
+            stores_of[part.library].append(index)
+    return _Found(stores, orders, dict(parts), dict(stores_of))
 
-    every = [sighting for own in found for sighting in own]
-    types = merge_names(sighting.types for sighting in every)
+
+def _types_of(parts: list[ImagePart]) -> tuple[list[str], list[int]]:
+    """List all types, and the indices of those that occur."""
+    types = merge_names(part.types for part in parts)
     if ANY in types:
         raise ValueError(f"A cell type is named {ANY!r}, which stands for any cell. Rename it.")
-    present = {name for sighting in every for name in sighting.present}
-    housemates = defaultdict(list)
-    for name in names:
-        housemates[tuple(homes[name])].append(name)
-    work = [
-        _Batch([parts[index] for index in home], {own[k]: windows[own[k]] for k in some})
-        for home, own in housemates.items()
-        for some in batches(len(own), _IMAGES_A_READ)
-    ]
-    sizes = [sum(sighting.n_cells for sighting in sightings[name]) for name in names]
-    used = [index for index, name in enumerate(types) if name in present]
-    return Images(request, rule, workers, names, sizes, list(windows.values()), (*types, ANY), used, work)
+    present = {name for part in parts for name in part.present}
+    return types, [index for index, name in enumerate(types) if name in present]
+
+
+def _plan_batches(found: _Found, windows: dict[str, Window]) -> list[Batch]:
+    """Put a few images that come from the same stores into each batch."""
+    names_by_stores = defaultdict(list)
+    for name in windows:
+        names_by_stores[tuple(found.stores_of[name])].append(name)
+    planned = []
+    for indices, names in names_by_stores.items():
+        stores = [found.stores[index] for index in indices]
+        for some in batches(len(names), _IMAGES_A_READ):
+            planned.append(Batch(stores, {names[k]: windows[names[k]] for k in some}))
+    return planned
 
 
 def order_libraries(orders: list[list[str]], library_key: str | None) -> list[str]:
@@ -223,50 +246,22 @@ def order_libraries(orders: list[list[str]], library_key: str | None) -> list[st
     return natsorted(name for names in orders for name in names) if library_key is None else merge_names(orders)
 
 
-def _warn_of_overlays(sightings: dict[str, list[Sighting]]) -> None:
-    split = [name for name, own in sightings.items() if len(own) > 1]
+def _warn_of_overlays(parts: dict[str, list[ImagePart]]) -> None:
+    split = [name for name, own in parts.items() if len(own) > 1]
     if split:
         warn(
             f"The image id(s) {listing(split)} occur in several members of the collection, whose cells are laid over "
             "each other as `anndata.concat` would. If they are different images, give them different ids."
         )
-    crowded = [own[0] for own in sightings.values() if own[0].n_coincident >= max(10, own[0].n_cells / 100)]
+    crowded = [own[0] for own in parts.values() if own[0].n_coincident >= max(10, own[0].n_cells / 100)]
     if crowded:
         warn(
-            f"{sum(sighting.n_coincident for sighting in crowded):,} cells lie exactly on another cell, so several "
+            f"{sum(part.n_coincident for part in crowded):,} cells lie exactly on another cell, so several "
             "images may be overlaid. If so, name the column of image ids as `library_key`."
         )
 
 
 def _run_batch(
-    request: Request, types: tuple[str, ...], task: Callable[[Image, Spread], Any], batch: _Batch, spread: Spread
+    request: Request, types: tuple[str, ...], task: Callable[[Image, Spread], Any], batch: Batch, spread: Spread
 ) -> list[Any]:
-    return [task(image, spread) for image in _load(request, types, batch)]
-
-
-def _load(request: Request, types: tuple[str, ...], batch: _Batch) -> Iterator[Image]:
-    parts = [read_cells_by_image(part, request) if isinstance(part, Source) else part for part in batch.parts]
-    for name, window in batch.windows.items():
-        pieces = [part[name] for part in parts]
-        classes, membership = _classes([piece.labels for piece in pieces], types[:-1])
-        membership = np.vstack([membership, np.ones(membership.shape[1], bool)])
-        xy, values = _joined([piece.xy for piece in pieces]), _joined([piece.values for piece in pieces])
-        graph = None if request.graph_key is None else sparse.block_diag([piece.graph for piece in pieces], "csr")
-        yield Image(name, Pattern(xy, classes, membership, types, window, values, graph))
-
-
-def _joined(arrays: list[Any]) -> Any:
-    return np.ascontiguousarray(arrays[0]) if len(arrays) == 1 else np.concatenate(arrays)
-
-
-def _classes(labels: list[Any], types: Sequence[str]) -> tuple[Ints, Flags]:
-    if isinstance(labels[0], Coded):
-        # Class 0 is the cells without a label.
-        return _joined([piece.recoded(types) for piece in labels]) + 1, np.eye(len(types), len(types) + 1, 1, bool)
-    flags = _joined(labels)
-    if not types:
-        return np.zeros(len(flags), np.int32), np.empty((0, 1), bool)
-    packed = np.packbits(flags, axis=1)
-    keys = packed.view(np.uint8 if packed.shape[1] == 1 else f"V{packed.shape[1]}").ravel()
-    _, first, classes = np.unique(keys, return_index=True, return_inverse=True)
-    return classes.astype(np.int32), flags[first].T
+    return [task(image, spread) for image in batch.load(request, types)]

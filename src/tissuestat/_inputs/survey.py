@@ -9,16 +9,15 @@ import shapely
 
 from .._core import Floats, Spread, check_option, listing
 from .._geometry import WINDOWS, Window, fit_window, outline
-from .cells import Cells, Request, read_cells_by_image
+from .cells import Request, Store, cells_in
 from .names import Coded, name_of
-from .sources import Source
 
 #: "hull", "rectangle", "ripley_rasson", a shapely (multi)polygon, or a mapping from image to polygon.
 WindowLike: TypeAlias = Any
 
 
 @dataclass(frozen=True)
-class Sighting:
+class ImagePart:
     """The part of one image that one source holds."""
 
     library: str
@@ -51,11 +50,11 @@ class WindowRule:
             raise ValueError(f"`window` has no polygon for image {library!r}, only for {listing(self.given)}. Add one.")
         return window
 
-    def window(self, sightings: list[Sighting]) -> Window:
-        """Return the window of the image that these sightings make up."""
-        points = np.concatenate([sighting.outline for sighting in sightings])
-        n_cells = sum(sighting.n_cells for sighting in sightings)
-        return self.polygon(sightings[0].library) or fit_window(points, n_cells, self.kind)
+    def window(self, parts: list[ImagePart]) -> Window:
+        """Return the window of the image that these parts make up."""
+        points = np.concatenate([part.outline for part in parts])
+        n_cells = sum(part.n_cells for part in parts)
+        return self.polygon(parts[0].library) or fit_window(points, n_cells, self.kind)
 
 
 def _checked(shape: Any, where: str) -> Window:
@@ -67,22 +66,30 @@ def _checked(shape: Any, where: str) -> Window:
     return Window(shapely.force_2d(shape))
 
 
-def survey(request: Request, rule: WindowRule, part: Source | dict[str, Cells], spread: Spread) -> list[Sighting]:
-    """Look at the images of a file, or at images already read."""
-    sightings = []
-    for library, cells in (read_cells_by_image(part, request) if isinstance(part, Source) else part).items():
-        if (window := rule.polygon(library)) and (outside := ~window.covers(cells.xy)).any():
-            x, y = cells.xy[outside.argmax()]
-            raise ValueError(
-                f"{outside.sum():,} cell(s) of image {library!r} lie outside the given window, such as the one at "
-                f"({x:.10g}, {y:.10g}). Check the polygon's units, enlarge it with `buffer`, or drop these cells."
-            )
-        types = present = list(request.cluster_key)
+def survey(request: Request, rule: WindowRule, store: Store, spread: Spread) -> list[ImagePart]:
+    """Look at the images of a file, or at an image already read."""
+    parts = []
+    for library, cells in cells_in(store, request).items():
+        _refuse_cells_outside(rule.polygon(library), cells.xy, library)
         if isinstance(cells.labels, Coded):
             types, present = cells.labels.names, cells.labels.present()
+        else:
+            types = present = list(request.cluster_key)
         n_coincident = _count_coincident(cells.xy) if request.library_key is None else 0
-        sightings.append(Sighting(library, len(cells), outline(cells.xy), types, present, n_coincident))
-    return sightings
+        parts.append(ImagePart(library, len(cells), outline(cells.xy), types, present, n_coincident))
+    return parts
+
+
+def _refuse_cells_outside(window: Window | None, xy: Floats, library: str) -> None:
+    if window is None:
+        return
+    outside = ~window.covers(xy)
+    if outside.any():
+        x, y = xy[outside.argmax()]
+        raise ValueError(
+            f"{outside.sum():,} cell(s) of image {library!r} lie outside the given window, such as the one at "
+            f"({x:.10g}, {y:.10g}). Check the polygon's units, enlarge it with `buffer`, or drop these cells."
+        )
 
 
 def _count_coincident(xy: Floats) -> int:

@@ -4,8 +4,7 @@ from typing import Any
 
 import shapely
 
-from .._core import Floats
-from .._geometry import Window, pixel_centres
+from .._core import Floats, pixel_centres
 from .results import Result
 
 MAP_TOOLS = ("intensity", "type_probability", "relative_risk", "smooth_marks")
@@ -19,4 +18,5 @@ def axes_of(row: Any, shape: tuple[int, ...]) -> tuple[Floats, Floats]:
 def outline_of(result: Result, library: str) -> list[Floats]:
     """Return the rings of an image's stored window."""
     windows = result["windows"]
-    return Window(shapely.from_wkt(windows["wkt"][windows["library"] == library].iloc[0])).rings
+    shape = shapely.from_wkt(windows["wkt"][windows["library"] == library].iloc[0])
+    return [shapely.get_coordinates(ring) for ring in shapely.get_rings(shapely.get_parts(shape))]

@@ -15,11 +15,20 @@ class RData:
     A general parser builds a node for each string: a minute and a gigabyte for the lung cohort.
     """
 
-    _SYMBOL, _PAIRS, _INTEGERS, _DOUBLES, _STRINGS, _LIST, _NULL, _REFERENCE = 1, 2, 13, 14, 16, 19, 254, 255
+    # R's codes for the kinds of item.
+    _SYMBOL = 1
+    _PAIRS = 2
+    _INTEGERS = 13
+    _DOUBLES = 14
+    _STRINGS = 16
+    _LIST = 19
+    _NULL = 254
+    _REFERENCE = 255
 
     def __init__(self, packed: bytes) -> None:
         unpack = bz2.decompress if packed.startswith(b"BZ") else gzip.decompress
-        self._data, self._at = unpack(packed), len(b"RDX2\nX\n")
+        self._data = unpack(packed)
+        self._at = len(b"RDX2\nX\n")
         self._symbols: list[str] = []
 
     def frame(self) -> pd.DataFrame:
@@ -39,8 +48,10 @@ class RData:
         return int(self._array(">i4", 1)[0])
 
     def _strings(self, count: int) -> list[str | None]:
-        data, at, strings = self._data, self._at, []
+        data, at = self._data, self._at
+        strings = []
         for _ in range(count):
+            # Four bytes of flags, four of length (-1 for NA), and the text.
             size = int.from_bytes(data[at + 4 : at + 8], signed=True)
             end = at + 8 + max(size, 0)
             strings.append(sys.intern(data[at + 8 : end].decode()) if size >= 0 else None)

@@ -60,10 +60,13 @@ def simulate_tissue(
     if "other" in shares:
         raise ValueError("`abundance` cannot name 'other', which takes the cells that are left.")
     generator = np.random.default_rng(rng)
-    xy = _scatter(n_cells, generator, n_holes=6 * torn, uneven=torn)
+    xy = _scatter(n_cells, generator, n_holes=6 if torn else 0, uneven=torn)
     order = generator.permutation(n_cells)
     if clustered:
-        beyond = cdist(xy[order], generator.random((25, 2))) - generator.uniform(0.075, 0.175, 25)
+        # The named types get the cells that lie in 25 discs, and then those nearest to one.
+        centres = generator.random((25, 2))
+        radii = generator.uniform(0.075, 0.175, 25)
+        beyond = cdist(xy[order], centres) - radii
         order = order[np.argsort(np.maximum(beyond.min(axis=1), 0), kind="stable")]
     named = np.repeat(np.arange(len(shares)), [round(share * n_cells) for share in shares.values()])[:n_cells]
     codes = np.full(n_cells, len(shares))
@@ -125,19 +128,21 @@ def simulate_cohort(
     for patient in np.repeat(np.arange(n_patients), n_images):
         count = max(1, round(n_cells * generator.uniform(0.7, 1.3)))
         places.append(_scatter(count, generator, n_holes=int(generator.integers(1, 7)), uneven=False))
-        labels.append(_cohort_labels(places[-1], 1 / (1 + np.exp(0.2 - 0.7 * tightness[patient])), generator))
+        nested = 1 / (1 + np.exp(0.2 - 0.7 * tightness[patient]))
+        labels.append(_cohort_labels(places[-1], nested, generator))
     return _cohort([500 * xy for xy in places], labels, _COHORT_TYPES, patients)
 
 
 def _cohort_labels(xy: Floats, nested: float, rng: np.random.Generator) -> Ints:
     """Label cells at random, except that the share `nested` of the T cells gathers in a few nests."""
-    t_cell, _, stroma, _ = range(4)
+    t_cell, stroma = _COHORT_TYPES.index("T cell"), _COHORT_TYPES.index("stroma")
     codes = rng.choice(4, len(xy), p=[0.12, 0.1, 0.43, 0.35])
     movers = np.flatnonzero((codes == t_cell) & (rng.random(len(xy)) < nested))
     codes[movers] = stroma
     free = np.flatnonzero(codes == stroma)
     to_nest = cdist(xy[free], xy[rng.integers(len(xy), size=5)]).min(axis=1)
-    codes[free[np.argsort(to_nest * rng.uniform(0.5, 1.5, len(free)))[: len(movers)]]] = t_cell
+    nearest_first = free[np.argsort(to_nest * rng.uniform(0.5, 1.5, len(free)))]
+    codes[nearest_first[: len(movers)]] = t_cell
     return codes
 
 
@@ -187,15 +192,7 @@ def simulate_groups(
     groups = np.arange(n_subjects) % 2
     places, labels = [], []
     for group in groups:
-        parents = generator.uniform(0, 1000, (generator.poisson(generator.integers(200, 401)), 2))
-        mean_brood = 3 if design == "neyman_scott" else generator.integers(200, 401) / len(parents)
-        brood = np.repeat(parents, generator.poisson(mean_brood, len(parents)), axis=0)
-        steps = np.sqrt(generator.random(len(brood))) * np.exp(2j * np.pi * generator.random(len(brood)))
-        xy = brood + (scale + group * difference) * np.column_stack([steps.real, steps.imag])
-        if design == "neyman_scott":
-            codes = generator.integers(2, size=len(xy))
-        else:
-            xy, codes = np.vstack([parents, xy]), np.repeat([0, 1], [len(parents), len(xy)])
+        xy, codes = _parents_and_offspring(design, scale + group * difference, generator)
         kept = ((xy >= 0) & (xy < 1000)).all(axis=1)
         if design == "holes" and group == 0:
             kept &= ~_in_discs(xy, generator.uniform(0, 1000, (5, 2)), generator.uniform(80, 140, 5))
@@ -208,6 +205,20 @@ def simulate_groups(
         "group": pd.Categorical.from_codes(groups, ["1", "2"]),
     }
     return _cohort(places, labels, ("A", "B"), subjects)
+
+
+def _parents_and_offspring(design: str, radius: float, rng: np.random.Generator) -> tuple[Floats, Ints]:
+    """Scatter parents, and offspring within `radius` of each; return the cells and their types."""
+    n_parents = rng.poisson(rng.integers(200, 401))
+    parents = rng.uniform(0, 1000, (n_parents, 2))
+    mean_offspring = 3 if design == "neyman_scott" else rng.integers(200, 401) / n_parents
+    origins = np.repeat(parents, rng.poisson(mean_offspring, n_parents), axis=0)
+    lengths = np.sqrt(rng.random(len(origins)))
+    steps = lengths * np.exp(2j * np.pi * rng.random(len(origins)))
+    offspring = origins + radius * np.column_stack([steps.real, steps.imag])
+    if design == "neyman_scott":
+        return offspring, rng.integers(2, size=len(offspring))
+    return np.vstack([parents, offspring]), np.repeat([0, 1], [n_parents, len(offspring)])
 
 
 def _in_discs(xy: Floats, centres: Floats, radii: Floats) -> Flags:

@@ -1,6 +1,7 @@
 """One row an image, from cells that need not fit in memory."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -8,7 +9,7 @@ import anndata as ad
 import numpy as np
 import pandas as pd
 
-from .._core import Spread, Workers
+from .._core import Ints, Spread, Workers
 from .._inputs import (
     Coded,
     Data,
@@ -65,30 +66,42 @@ def libraries(
     >>> ts.get.libraries(collection, "image", obs_keys=["patient", "group"]).obs.shape
     (12, 4)
     """
-    sources, keys = find_sources(adata, table_key), None if obs_keys is None else as_list(obs_keys)
+    sources = find_sources(adata, table_key)
     refuse_namesakes(sources, library_key)
-    parts = Workers(n_jobs, client, show_progress_bar).map(partial(_describe, library_key, keys), sources, "reading")
-    names = order_libraries([own for own, _, _ in parts], library_key)
-    every = [name for own, _, _ in parts for name in own]
-    image_of = Coded(np.arange(len(every)), every).recoded(names)
+    keys = None if obs_keys is None else as_list(obs_keys)
+    members = Workers(n_jobs, client, show_progress_bar).map(partial(_describe, library_key, keys), sources, "reading")
+    names = order_libraries([member.names for member in members], library_key)
+    # An image may have a row in several members.
+    rows = [name for member in members for name in member.names]
+    image_of = Coded(np.arange(len(rows)), rows).recoded(names)
     obs = {library_key or "library": pd.Categorical(names, names)}
-    obs["n_cells"] = np.bincount(image_of, np.concatenate([sizes for _, sizes, _ in parts])).astype(int)
-    for key in dict.fromkeys(key for _, _, columns in parts for key in columns if key not in obs):
-        pieces = [columns.get(key, pd.Series(np.nan, range(len(own)))) for own, _, columns in parts]
-        if all(piece is not None for piece in pieces):
-            reduced = _reduce(_joined(pieces), image_of, names, key, keys is not None)
-            obs |= {} if reduced is None else {key: reduced.array}
+    obs["n_cells"] = np.bincount(image_of, np.concatenate([member.sizes for member in members])).astype(int)
+    for key in dict.fromkeys(key for member in members for key in member.columns if key not in obs):
+        pieces = [member.columns.get(key, pd.Series(np.nan, range(len(member.names)))) for member in members]
+        if any(piece is None for piece in pieces):
+            continue
+        reduced = _reduce(_joined(pieces), image_of, names, key, demanded=keys is not None)
+        if reduced is not None:
+            obs[key] = reduced.array
     return ad.AnnData(obs=pd.DataFrame(obs, pd.Index(names, dtype=object)), uns={LIBRARIES_KEY: True})
 
 
-def _describe(library_key: str | None, keys: list[str] | None, source: Source, spread: Spread) -> tuple[Any, Any, Any]:
-    """Return a source's images, their sizes, and each column by image; None for one that varies within an image."""
+@dataclass(frozen=True)
+class _Member:
+    """One source, by image."""
+
+    names: list[str]
+    sizes: Ints
+    columns: dict[str, pd.Series | None]  # None for one that varies within an image
+
+
+def _describe(library_key: str | None, keys: list[str] | None, source: Source, spread: Spread) -> _Member:
     image_of, names = source.libraries(library_key).trimmed()
     columns = {
-        key: _reduce(source.read("obs", key, "obs_keys"), image_of, names, key, keys is not None)
+        key: _reduce(source.read("obs", key, "obs_keys"), image_of, names, key, demanded=keys is not None)
         for key in (source.keys("obs") if keys is None else keys)
     }
-    return names, np.bincount(image_of, minlength=len(names)), columns
+    return _Member(names, np.bincount(image_of, minlength=len(names)), columns)
 
 
 def _reduce(column: Any, image_of: Any, names: list[str], key: str, demanded: bool) -> pd.Series | None:

@@ -56,8 +56,11 @@ def surface(
     rows = result["table"].reset_index(drop=True)
     if "target" not in rows and target not in (None, source):
         raise ValueError("Only a relative risk has a `target`. Name the type or marker as `source`.")
-    wanted = {"library": library} | ({} if name == "dominant" else {"source": source, "target": target})
+    wanted = {"library": library}
+    if name != "dominant":
+        wanted |= {"source": source, "target": target}
     wanted = {column: given for column, given in wanted.items() if column in rows}
+    # What was named narrows the rows first, which may leave one choice for the rest.
     for column in sorted(wanted, key=lambda column: wanted[column] is None):
         choices = list(rows[column].unique())
         if wanted[column] is not None:
@@ -65,7 +68,8 @@ def surface(
         elif len(choices) > 1:
             raise ValueError(f"The result holds several maps. Pass `{column}=`, one of {listing(choices, 40)}.")
     if name == "dominant":
-        values = np.array([*result["params"]["groups"], None], object)[result[name][rows["library"].cat.codes.iloc[0]]]
+        codes = result["dominant"][rows["library"].cat.codes.iloc[0]]
+        values = np.array([*result["params"]["groups"], None], object)[codes]  # -1 picks None
     else:
         values = result[name][rows.index[0]].copy()
     xs, ys = axes_of(rows.iloc[0], values.shape)
