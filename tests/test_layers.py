@@ -1,15 +1,18 @@
+"""The rules of the layout, which docs/contributing.md describes."""
+
 import ast
+import inspect
 from importlib.util import resolve_name
 from pathlib import Path
 
 import pytest
 
-import tissuestat
+import tissuestat as ts
 
-ROOT = Path(tissuestat.__file__).parent
-PUBLIC = {"tl", "pl", "get", "io", "datasets"}
-PRIVATE = {"_geometry", "_inference", "_image", "_cohort", "_inputs", "_results"}
-# Every layer may also import `_core`.
+ROOT = Path(ts.__file__).parent
+PUBLIC = {"tl", "pp", "pl", "get", "io", "datasets"}
+COMPUTING = {"_geometry", "_inference", "_image", "_cohort"}
+OPEN_TO_ALL = {"_core", "_version"}
 MAY_IMPORT = {
     "_version": set(),
     "_core": set(),
@@ -17,34 +20,99 @@ MAY_IMPORT = {
     "_inference": set(),
     "_image": {"_geometry", "_inference"},
     "_cohort": {"_inference"},
-    "_inputs": {"_geometry", "_cohort", "_results"},
-    "_results": {"_inputs", "_geometry", "_version"},
-    "tl": PRIVATE,
-    "get": {"_inputs", "_results", "_cohort"},
+    "_inputs": {"_geometry", "_cohort"},
+    "_results": {"_inputs"},
+    "tl": COMPUTING | {"_inputs", "_results"},
+    "pp": COMPUTING | {"_inputs", "_results"},
+    "get": {"_inputs", "_results"},
     "pl": {"_inputs", "_results"},
     "io": {"_geometry"},
     "datasets": {"_geometry"},
-    "cli": PUBLIC | {"_inputs", "_results", "__version__"},
+    "_report": PUBLIC,
+    "cli": PUBLIC | {"_report", "__version__"},
     "__main__": {"cli"},
-    "__init__": PUBLIC | {"_version"},
+    "__init__": PUBLIC | {"_report"},
+}
+MAY_TOUCH_ANNDATA = ("_inputs/adapters/", "io/", "datasets/", "pp/", "cli/")
+
+# Where the code does not follow the rules yet. Entries may only be removed.
+FURTHER_IMPORTS = {
+    "_inputs/cohort.py": {"_results"},
+    "get/_features.py": {"_cohort"},
+    "cli/run.py": {"_inputs", "_results"},
+}
+STILL_TOUCHING_ANNDATA = {"_inputs/subjects.py"}
+STILL_CHANGING_FILTERS = {"_cohort/models.py", "io/_workbook.py"}
+STILL_SHARING_A_FILE = {"tl.fanova", "tl.mixed_model", "pl.aggregate", "pl.fanova", "pl.mixed_model"}
+STILL_SHARING_A_FILE |= {"pl.association", "pl.count_model"}
+
+MODULES = {
+    path.relative_to(ROOT).as_posix(): ast.parse(path.read_text(encoding="utf-8"))
+    for path in sorted(ROOT.rglob("*.py"))
 }
 
 
-def imports(path):
-    package = ".".join(path.relative_to(ROOT.parent).parts[:-1])
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+def layer_of(module):
+    return module.split("/")[0].removesuffix(".py")
+
+
+def imports(module):
+    package = ".".join(["tissuestat", *module.split("/")[:-1]])
+    for node in ast.walk(MODULES[module]):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
-            module = resolve_name("." * node.level + (node.module or ""), package)
-            yield from (f"{module}.{alias.name}" for alias in node.names)
+            source = resolve_name("." * node.level + (node.module or ""), package)
+            yield from (f"{source}.{alias.name}" for alias in node.names)
 
 
-@pytest.mark.parametrize("layer", sorted({path.stem for path in ROOT.iterdir()} - {"__pycache__", "py"}))
+def attributes(module):
+    return {node.attr for node in ast.walk(MODULES[module]) if isinstance(node, ast.Attribute)}
+
+
+@pytest.mark.parametrize("layer", sorted({layer_of(module) for module in MODULES}))
 def test_imports_follow_the_layers(layer):
-    names = {name for path in [*ROOT.glob(f"{layer}.py"), *ROOT.glob(f"{layer}/*.py")] for name in imports(path)}
-    own = {name.split(".")[1] for name in names if name.startswith("tissuestat.")}
-    assert own - {layer, "_core"} <= MAY_IMPORT[layer]
-    libraries = {name.split(".")[0] for name in names}
-    if layer in ("_core", "_geometry", "_inference", "_image", "_cohort"):
-        assert not libraries & {"anndata", "pandas", "matplotlib", "scanpy"}
+    for module in (module for module in MODULES if layer_of(module) == layer):
+        names = set(imports(module))
+        layers = {name.split(".")[1] for name in names if name.startswith("tissuestat.")}
+        assert layers <= {layer} | OPEN_TO_ALL | MAY_IMPORT[layer] | FURTHER_IMPORTS.get(module, set()), module
+        if layer in COMPUTING or layer == "_core":
+            assert not {name.split(".")[0] for name in names} & {"anndata", "pandas", "matplotlib", "scanpy"}, module
+
+
+def test_nothing_reaches_past_the_adapters():
+    slots = {"obs", "obs_names", "obsm", "obsp", "var_names", "layers", "X"}
+    reaching = set()
+    for module, tree in MODULES.items():
+        # An adapter's `obs_names()` is a call; an AnnData's is not.
+        called = {node.func for node in ast.walk(tree) if isinstance(node, ast.Call)}
+        if any(
+            isinstance(node, ast.Attribute) and node.attr in slots and node not in called for node in ast.walk(tree)
+        ):
+            reaching.add(module)
+    assert {module for module in reaching if not module.startswith(MAY_TOUCH_ANNDATA)} <= STILL_TOUCHING_ANNDATA
+
+
+@pytest.mark.parametrize("layer", ["tl", "pl"])
+def test_each_tool_and_plot_has_a_file_of_its_name(layer):
+    package = getattr(ts, layer)
+    astray = {
+        name
+        for name in package.__all__
+        if inspect.getmodule(getattr(package, name)).__name__.split(".")[-1] != f"_{name}"
+    }
+    assert {f"{layer}.{name}" for name in astray} <= STILL_SHARING_A_FILE
+
+
+def test_nothing_changes_the_configuration_of_dask():
+    for module, tree in MODULES.items():
+        calls = [ast.unparse(node.func) for node in ast.walk(tree) if isinstance(node, ast.Call)]
+        assert not [call for call in calls if call.endswith("config.set")], module
+
+
+def test_only_the_commands_change_warning_filters():
+    """Filters belong to the whole process, and any other code may run on a thread."""
+    changing = {
+        module for module in MODULES if attributes(module) & {"catch_warnings", "simplefilter", "filterwarnings"}
+    }
+    assert {module for module in changing if layer_of(module) != "cli"} <= STILL_CHANGING_FILTERS

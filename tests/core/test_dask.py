@@ -4,10 +4,12 @@ import threading
 import time
 
 import every_tool
+import numpy as np
 import plain
 import pytest
 
 import tissuestat as ts
+from tissuestat._core import Workers
 
 distributed = pytest.importorskip("distributed")
 
@@ -80,3 +82,9 @@ def test_an_unreadable_file_is_named(client, paths, tmp_path):
     (tmp_path / "bad.h5ad").write_text("no")
     with pytest.raises(OSError, match=r"bad\.h5ad"):
         every_tool.call("kamp", [*paths, tmp_path / "bad.h5ad"], client=client)
+
+
+def test_a_large_task_arrives_whole_and_without_a_warning(client):
+    data = np.random.default_rng(0).random(3_000_000)
+    (found,) = Workers(client=client).map(lambda item, _: item[::1000].copy(), [data], "sending")
+    np.testing.assert_array_equal(found, data[::1000])

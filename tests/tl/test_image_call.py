@@ -1,0 +1,32 @@
+import inspect
+
+import every_tool
+import plain
+import pytest
+
+import tissuestat as ts
+
+
+@pytest.mark.parametrize(
+    ("key", "call"),
+    [
+        *[(f"cell_type_{name}", f"{name}(adata, 'cell type', ...)") for name in ts.tl.__all__],
+        ("cell_type_empty_space", "distance_function(adata, 'cell type', ..., mode='F')"),
+        ("cell_type_kamp_fanova", "fanova(adata, 'cell_type_kamp', ...)"),
+        ("mine", "<tool>(adata, ..., key_added='mine')"),
+    ],
+)
+def test_the_error_for_a_missing_result_names_the_call(key, call):
+    adata = plain.cells([[0, 0]], **{"cell type": ["a"]})
+    with pytest.raises(KeyError) as error:
+        ts.get.table(adata, key)
+    assert f"Run `ts.tl.{call}` first" in str(error.value)
+
+
+@pytest.mark.parametrize("name", every_tool.IMAGE_TOOLS)
+def test_docstrings_describe_the_arguments_in_order_where_the_placeholder_stood(name):
+    for function in (getattr(ts.tl, name), getattr(ts.pl, name)):
+        assert "    {shared}\n" in inspect.getsource(function)
+        section = function.__doc__.split("Parameters\n----------\n")[1].split("\n\nReturns")[0]
+        described = [line for line in section.splitlines() if not line.startswith(" ")]
+        assert described == list(inspect.signature(function).parameters)
