@@ -110,3 +110,40 @@ def test_equals_a_look_up(ours, theirs):
         ts.io.add_metadata(adata, pd.DataFrame(values.items(), columns=["patient", "dose"]), on="patient")
     np.testing.assert_array_equal(adata.obs["dose"], [values.get(patient, np.nan) for patient in ours])
     assert len(caught) == (set(ours) != set(values))
+
+
+def test_levels_that_differ_in_case_are_reported_and_kept():
+    adata, table = cells([1, 2, 3]), pd.DataFrame({"patient": [1, 2, 3], "status": ["Dead", "DEAD", "Dead."]})
+    with pytest.warns(ts.TissuestatWarning, match=r"in 'status', 'DEAD', 'Dead', 'Dead\.'"):
+        ts.io.add_metadata(adata, table, on="patient")
+    assert adata.obs["status"].tolist() == ["Dead", "DEAD", "Dead."]
+
+
+@pytest.mark.parametrize("form", ["frame", "dates", "text", "csv", "xlsx", "parquet"])
+def test_dates_can_be_subtracted_and_stored(tmp_path, form):
+    texts = pd.DataFrame({"surgery": ["2020-02-01", "2021-01-05"], "last_seen": ["2020-03-02", None]})
+    dates = texts.apply(pd.to_datetime)
+    table = {"text": texts, "dates": dates.apply(lambda column: column.dt.date)}.get(form, dates).assign(patient=[7, 8])
+    if form in ("csv", "xlsx", "parquet"):
+        getattr(table, f"to_{form.replace('xlsx', 'excel')}")(tmp_path / f"clinic.{form}", index=False)
+        table = tmp_path / f"clinic.{form}"
+    adata = cells([7, 8, 7])
+    ts.io.add_metadata(adata, table, on="patient")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message=".*zarr v[23]")
+        adata.write_zarr(tmp_path / "cells.zarr")
+    adata.copy().write_h5ad(tmp_path / "cells.h5ad")
+    np.testing.assert_array_equal((adata.obs["last_seen"] - adata.obs["surgery"]).dt.days, [30, np.nan, 30])
+    for again in (ad.read_h5ad(tmp_path / "cells.h5ad"), ad.read_zarr(tmp_path / "cells.zarr")):
+        assert again.obs["surgery"].tolist() == ["2020-02-01", "2021-01-05", "2020-02-01"]
+        assert again.obs["last_seen"].isna().tolist() == [False, True, False]
+        ts.io.add_metadata(again, table, on="patient")
+        assert again.obs["surgery"].dtype.kind == "M"
+
+
+def test_doubtful_dates_stay_text():
+    adata = cells([1, 2, 3])
+    columns = {"seen": ["2020-01-02", "2020-02-30", "2020-03-01"], "born": ["01/02/1950", "03/04/1960", "05/06/1970"]}
+    with pytest.warns(ts.TissuestatWarning, match="kept as text: 'seen' has '2020-02-30'"):
+        ts.io.add_metadata(adata, pd.DataFrame({"patient": [1, 2, 3], **columns}), on="patient")
+    assert adata.obs[list(columns)].to_dict("list") == columns

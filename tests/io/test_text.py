@@ -224,3 +224,27 @@ def test_any_style_gives_the_cells_back(tmp_path_factory, cells, style, encoding
     adata = ts.io.read_cells(path)
     np.testing.assert_allclose(adata.obsm["spatial"], frame[["x", "y"]], rtol=1e-12, atol=1e-15)
     assert adata.obs["image"].tolist() == frame["image"].tolist()
+
+
+def test_too_many_columns_are_refused_from_the_header(read):
+    header = ",".join(["x", "y", *(f"G{number}" for number in range(49_999))])
+    # The damaged end shows that the refusal comes before the rows are read.
+    for content in (gzip.compress(f"{header}\n".encode() + b"1\n" * 2**21)[:-12], f"Title\n{header}\n"):
+        with pytest.raises(ValueError, match="50,001 columns, above the limit of 50,000"):
+            read(content)
+    with pytest.raises(ValueError, match="50,001 columns"):
+        ts.io.from_dataframe(pd.DataFrame(np.zeros((1, 50_001))))
+
+
+@pytest.mark.parametrize("late", ['5,6,"two\nlines",7\n', '5, 6, "a, b", 7\n', "5,6,a,7,\n", "\n5,6,a,007\n"])
+def test_blocks_do_not_change_the_reading(read, monkeypatch, late):
+    content = "x,y,note,lot\n" + "".join(f"{row}.5,2,n{row % 7},{row}\n" for row in range(600)) + late + "8,9,b,1\n"
+    whole = read(content)
+    monkeypatch.setattr(_delimited, "_CHUNK_VALUES", 1)
+    monkeypatch.setattr(_delimited, "_CHUNK_ROWS", 5)
+    in_blocks = read(content)
+    pd.testing.assert_frame_equal(in_blocks.obs, whole.obs)
+    np.testing.assert_array_equal(in_blocks.X, whole.X)
+    np.testing.assert_array_equal(in_blocks.obsm["spatial"], whole.obsm["spatial"])
+    assert whole.obsm["spatial"][-3:].tolist() == [[599.5, 2], [5, 6], [8, 9]]
+    assert whole.obs["note"].iloc[-2] in ("two\nlines", "a, b", "a")

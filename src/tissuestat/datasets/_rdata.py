@@ -25,6 +25,8 @@ class RData:
     _NULL = 254
     _REFERENCE = 255
 
+    _INTEGER_NA = -(2**31)
+
     def __init__(self, packed: bytes) -> None:
         unpack = bz2.decompress if packed.startswith(b"BZ") else gzip.decompress
         self._data = unpack(packed)
@@ -76,6 +78,8 @@ class RData:
         attributes = self._item() if has_attributes else {}
         if "levels" in attributes:
             return pd.Categorical.from_codes(np.maximum(values, 0) - 1, attributes["levels"])
+        if kind == self._INTEGERS and (values == self._INTEGER_NA).any():
+            return np.where(values == self._INTEGER_NA, np.nan, values)
         if "data.frame" in attributes.get("class", ()):
             return pd.DataFrame(dict(zip(attributes["names"], values, strict=True)))
         return values

@@ -1,7 +1,5 @@
 """Join the cells of several files, and sort their columns into `X` and `obs`."""
 
-import re
-import unicodedata
 from collections import Counter
 from dataclasses import replace
 
@@ -10,74 +8,82 @@ import numpy as np
 import pandas as pd
 
 from .._core.messages import listing, warn
-from ._names import key, storable
+from ._counts import stack_counts
+from ._markers import Sorter, Verdict, holds_gene_counts
+from ._names import storable
 from ._parts import Part
-from ._spellings import FLAG, FLAG_WORDS, MICROMETRES, PIXELS, PLAIN, Software, is_description, is_identifier
-from ._values import as_flags, as_storable, as_text, spell
+from ._record import Entry, check_units, record, role_entries
+from ._spellings import Software
+from ._values import as_storable, as_text, lookalikes
 
 
 def assemble(parts: list[Part], pixel_size: float | None) -> ad.AnnData:
-    """Build the AnnData, with the cells in the order given."""
-    _check_units(parts, pixel_size)
+    """Build the AnnData, with the cells in the order given. The parts give up their columns."""
+    check_units(parts, pixel_size)
     parts = _with_distinct_images(parts)
     sizes = [len(part.xy) for part in parts]
     obs = {"image": _stack([part.image for part in parts], sizes).cat.remove_unused_categories()}
     if any(part.label is not None for part in parts):
         obs["cell_type"] = _stack([part.label for part in parts], sizes)
     for name, column in obs.items():
-        _report_lookalikes(name, column)
-    reserved = {part.roles.library for part in parts} | {part.roles.label for part in parts}
-    intensities, others = {}, {}
-    for name, (pieces, software) in _line_up(parts).items():
-        column = _stack(pieces, sizes)
-        if name in reserved:
-            others[name] = column
-        elif (flags := _flags(name, column, software)) is not None:
-            others[name] = flags
-        elif _is_intensity(name, column, software, obs["image"]):
-            intensities[name] = column
-        else:
-            others[name] = column
-    obs |= dict(zip(storable(others, taken=obs), others.values(), strict=True))
-    values = np.empty((sum(sizes), len(intensities)))
-    for position, column in enumerate(intensities.values()):
-        values[:, position] = column
-    frame = pd.DataFrame(obs, copy=False)
-    frame.index = pd.Index([str(row) for row in range(len(frame))], dtype=object)
-    return ad.AnnData(
-        X=values if intensities else None,
-        obs=frame,
-        var=pd.DataFrame(index=pd.Index(list(intensities), dtype=object)),
-        obsm={"spatial": np.vstack([part.xy for part in parts]) * float(pixel_size or 1)},
-        uns={"read_cells": _record(parts, pixel_size)},
-    )
+        if alike := lookalikes(column):
+            warn(
+                f"`obs[{name!r}]` has values that differ only in letter case or punctuation: "
+                f"{'; '.join(alike[:3])}. They are kept apart. If they mean the same, spell them alike."
+            )
+
+    entries = role_entries(parts)
+    has_role = {entry.column for entry in entries}
+    counts = [part.counts for part in parts]
+    X, in_x, in_obs = _sort_columns(parts, obs["image"], markers_to_x=not any(counts))
+    entries += in_x
+    for (name, verdict), stored in zip(in_obs.items(), storable(in_obs, taken=obs), strict=True):
+        obs[stored] = verdict.values
+        if name not in has_role:
+            entries.append(Entry(name, verdict.role, "obs" if stored == name else f"obs[{stored!r}]", verdict.reason))
+    var_names = [entry.column for entry in in_x]
+    obsm = {"spatial": np.vstack([part.xy for part in parts]) * float(pixel_size or 1)}
+    if any(counts):
+        X, var_names = stack_counts(counts, sizes, controls=False)
+        entries += [Entry(name, "gene", "X", "in the count matrix") for name in var_names]
+        controls, names = stack_counts(counts, sizes, controls=True)
+        if names:
+            obsm["control_counts"] = controls
+            entries += [Entry(name, "control", "obsm['control_counts']", "in the count matrix") for name in names]
+
+    frame = pd.DataFrame({name: column.array for name, column in obs.items()})
+    frame.index = pd.Index(list(map(str, range(len(frame)))), dtype=object)
+    var = pd.DataFrame(index=pd.Index(var_names, dtype=object))
+    return ad.AnnData(X if var_names else None, frame, var, uns=record(parts, entries, pixel_size), obsm=obsm)
 
 
-def _record(parts: list[Part], pixel_size: float | None) -> dict[str, str | float]:
-    found: dict[str, list[str | None]] = {
-        "software": [part.roles.software.name for part in parts],
-        "x": [name for part in parts for name in part.roles.x],
-        "y": [name for part in parts for name in part.roles.y],
-        "library": [part.roles.library for part in parts],
-        "label": [part.roles.label for part in parts],
+def _sort_columns(
+    parts: list[Part], image: pd.Series, markers_to_x: bool
+) -> tuple[np.ndarray, list[Entry], dict[str, Verdict]]:
+    """Build the matrix of intensities; list its columns, and the rest."""
+    sizes = [len(part.xy) for part in parts]
+    reserved = {name for part in parts for name in (*part.image_columns.names, part.roles.label)}
+    reasons = {name: reason for part in parts for name, reason in part.image_columns.reasons.items()}
+    is_panel = any(holds_gene_counts(part.columns) for part in parts)
+    lined = _line_up(parts)
+    sorters = {
+        software: Sorter(software, lined, image, is_panel) for software in {part.roles.software for part in parts}
     }
-    record = {role: ", ".join(dict.fromkeys(filter(None, names))) for role, names in found.items()}
-    return {**record, "pixel_size": float(pixel_size or 1)}
-
-
-def _check_units(parts: list[Part], pixel_size: float | None) -> None:
-    metric = [part for part in parts if MICROMETRES.search(key(part.roles.x[0]))]
-    pixels = [part for part in parts if PIXELS.search(key(part.roles.x[0]))]
-    if metric and pixels:
-        raise ValueError(
-            f"{metric[0].source} is in µm but {pixels[0].source} is in pixels. "
-            "Read them apart, the second with `pixel_size=`, and join them with `anndata.concat`."
-        )
-    if metric and pixel_size not in (None, 1):
-        warn(
-            f"Column {metric[0].roles.x[0]!r} of {metric[0].source} is in µm already, and is now multiplied "
-            f"by `pixel_size={pixel_size}`. Leave that out unless the software's calibration was wrong."
-        )
+    # Memory is only taken as columns are written, and each is freed once it is copied: the data is held once.
+    by_marker = np.empty((len(lined), sum(sizes)))
+    in_x: list[Entry] = []
+    in_obs = {}
+    for name in list(lined):
+        pieces, software = lined.pop(name)
+        column = _stack(pieces, sizes)
+        verdict = Verdict("other", "", column) if name in reserved else sorters[software].verdict(name, column)
+        if verdict.role == "marker" and markers_to_x:
+            by_marker[len(in_x)] = column.to_numpy()
+            in_x.append(Entry(name, "marker", "X", verdict.reason))
+        else:
+            in_obs[name] = replace(verdict, reason=reasons.get(name, verdict.reason))
+    by_marker.resize((len(in_x), sum(sizes)), refcheck=False)
+    return by_marker.T, in_x, in_obs
 
 
 def _with_distinct_images(parts: list[Part]) -> list[Part]:
@@ -103,20 +109,8 @@ def _with_distinct_images(parts: list[Part]) -> list[Part]:
     return renamed
 
 
-def _report_lookalikes(name: str, column: pd.Series) -> None:
-    groups: dict[str, list[str]] = {}
-    for value in column.cat.categories:
-        form = unicodedata.normalize("NFKC", value).casefold().rstrip(".")
-        groups.setdefault(" ".join(re.sub("[‐–—−]", "-", form).replace("’", "'").split()), []).append(value)
-    if alike := [listing(group) for group in groups.values() if len(group) > 1]:
-        warn(
-            f"`obs[{name!r}]` has values that differ only in letter case or punctuation: "
-            f"{'; '.join(alike[:3])}. They are kept apart. If they mean the same, spell them alike."
-        )
-
-
 def _line_up(parts: list[Part]) -> dict[str, tuple[list[pd.Series | None], Software]]:
-    """Match the columns of the parts by name, in any letter case."""
+    """Take the columns out of the parts, and match them by name, in any letter case."""
     lined: dict[str, tuple[list[pd.Series | None], Software]] = {}
     first_spelling: dict[str, str] = {}
     for position, part in enumerate(parts):
@@ -126,13 +120,14 @@ def _line_up(parts: list[Part]) -> dict[str, tuple[list[pd.Series | None], Softw
                 name = first_spelling.get(name.casefold(), name)
             first_spelling.setdefault(name.casefold(), name)
             lined.setdefault(name, ([None] * len(parts), part.roles.software))[0][position] = column
+        part.columns.clear()
     return lined
 
 
 def _stack(pieces: list[pd.Series | None], sizes: list[int]) -> pd.Series:
     """Join the pieces of a column. It is text if any piece is, and missing where a part lacks it."""
     if len(pieces) == 1 and pieces[0] is not None:
-        return pieces[0].reset_index(drop=True)
+        return pieces[0]
     filled = [
         pd.Series(np.full(size, np.nan)) if piece is None else piece for piece, size in zip(pieces, sizes, strict=True)
     ]
@@ -146,43 +141,3 @@ def _stack(pieces: list[pd.Series | None], sizes: list[int]) -> pd.Series:
     if all(piece.dtype.kind in "iu" for piece in filled):
         return pd.Series(np.concatenate([piece.to_numpy() for piece in filled]))
     return joined
-
-
-def _is_named_intensity(name: str, software: Software) -> bool:
-    return re.search(software.intensity or r"\b(intensity|mean)\b", key(name)) is not None
-
-
-def _flags(name: str, column: pd.Series, software: Software) -> pd.Series | None:
-    """Read a marker's calls as booleans; None if the column is something else."""
-    if pd.api.types.is_bool_dtype(column):
-        return column
-    declared = name.endswith("+") or FLAG.search(key(name)) is not None
-    if is_identifier(name) or (not declared and (is_description(name) or _is_named_intensity(name, software))):
-        return None
-    if pd.api.types.is_numeric_dtype(column):
-        if not ((column == 0) | (column == 1) | column.isna()).all():
-            return None
-        # A channel that is dark throughout is not a flag.
-        return as_flags(column, FLAG_WORDS) if declared or software is PLAIN or column.nunique() == 2 else None
-    meanings = dict(FLAG_WORDS)
-    if declared and len(column.cat.categories) <= 3:
-        # inForm calls each marker in its own column: "CD8+" against "CD8-" or "Other".
-        for word in (spell(value).casefold() for value in column.cat.categories):
-            if word == "other" or (word[-1] in "+-" and key(word) and key(word) in key(name)):
-                meanings[word] = word.endswith("+")
-    return as_flags(column, meanings)
-
-
-def _is_intensity(name: str, column: pd.Series, software: Software, image: pd.Series) -> bool:
-    if not pd.api.types.is_numeric_dtype(column):
-        return False
-    if software.intensity is not None:
-        return _is_named_intensity(name, software)
-    if is_description(name) or column.isna().all():
-        return False
-    if software is not PLAIN or _is_named_intensity(name, software):
-        return True
-    # In a table of unknown origin, a number that is constant in each image describes the image.
-    groups = column.groupby(image, observed=True)
-    partly_missing = (groups.count() > 0) & (groups.count() < groups.size())
-    return bool(((groups.max() > groups.min()) | partly_missing).any())

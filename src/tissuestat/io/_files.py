@@ -9,6 +9,7 @@ from natsort import natsorted
 
 from .._core.messages import import_extra, listing
 from . import _limits
+from ._counts import COMPANION, counts_of
 from ._delimited import read_delimited
 from ._table import Options, Table, from_frame
 from ._workbook import read_workbook
@@ -54,6 +55,7 @@ def _read_parquet(path: Path, source: str) -> Table:
         with path.open("rb") as stream:
             file = parquet.ParquetFile(stream)
             about = file.metadata
+            _limits.check_width(source, about.num_columns)
             unpacked = sum(about.row_group(index).total_byte_size for index in range(about.num_row_groups))
             # Constant columns take next to no space until they are loaded.
             _limits.check_size(source, max(unpacked, 8 * about.num_rows * about.num_columns), _limits.MAX_BYTES)
@@ -95,7 +97,15 @@ def _folder(folder: Path) -> list[Path]:
             f"The folder {str(folder)!r} holds no file that ends in {listing(_SUFFIXES, 10)} or '.gz'. "
             "Subfolders are not searched: pass a list, such as `sorted(Path(folder).rglob('*.csv'))`."
         )
-    return files
+    return _without_companions(files)
+
+
+def _without_companions(files: list[Path]) -> list[Path]:
+    """In the folder of a run, keep one table of cells for each count matrix, and no transcripts or outlines."""
+    tables = {matrix: file for file in files if (matrix := counts_of(file))}
+    if not tables:
+        return files
+    return [file for file in files if file in tables.values() or not (counts_of(file) or COMPANION.search(file.name))]
 
 
 def intensities_of(path: Path) -> Path | None:

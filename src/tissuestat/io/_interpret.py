@@ -13,9 +13,11 @@ from ._table import Table
 from ._values import (
     MISSING,
     TRUTHS,
+    are_whole,
     as_flags,
     as_storable,
     as_text,
+    bare_numbers,
     distinct,
     is_gap,
     is_number,
@@ -30,10 +32,6 @@ _DECORATED = re.compile(r"[(<>~$€£]?-?[0-9]+[.,][0-9]+(\)|-| ?[^\W\d]\D*)?")
 # A leading zero, or more digits than a float holds.
 _CODE = re.compile(r"0[0-9]+|[0-9]{16,}")
 
-_INNER_CODE = re.compile(r"\n(0[0-9]|-?[0-9]{16})")
-_NOT_INTEGER = re.compile(r"[^0-9\n-]")
-_NOT_DECIMAL = re.compile(r"[^0-9\n.,eE+-]")
-
 
 class Interpreter:
     """Reads the columns of one table, which share a decimal mark."""
@@ -43,11 +41,11 @@ class Interpreter:
 
     def text(self, name: str) -> pd.Series:
         """Read a column of labels or ids."""
-        column = self._table.frame[name]
+        column = self._table.columns[name]
         if self._table.typed:
             return as_text(column)
-        text = as_text(column, MISSING)
-        if all(map(_PLAIN_INTEGER.fullmatch, text.cat.categories)):
+        text = as_text(column, MISSING, keep_order=False)
+        if all(map(_PLAIN_INTEGER.fullmatch, text.cat.categories)) and not pd.api.types.is_numeric_dtype(column):
             # pandas writes the ids of a column with a gap as 1.0, 2.0.
             names = np.array([*(name.removesuffix(".0") for name in text.cat.categories), None], object)
             return as_text(pd.Series(names[text.cat.codes], column.index, dtype=object))
@@ -55,10 +53,10 @@ class Interpreter:
 
     def numbers(self, name: str) -> pd.Series:
         """Read a column that has to hold numbers."""
-        column = self._table.frame[name]
+        column = self._table.columns[name]
         if pd.api.types.is_numeric_dtype(column):
             return pd.Series(column.to_numpy(float, na_value=np.nan), column.index)
-        if (plain := self._plain(name)) is not None:
+        if (plain := self._bare(name)) is not None:
             return plain
         parsed, unread = self._parse(name, is_coordinate=True)
         if unread:
@@ -68,10 +66,10 @@ class Interpreter:
             )
         return parsed
 
-    def columns(self, skip: Collection[str] = (), text: Collection[str] = ()) -> dict[str, pd.Series]:
+    def columns(self, skip: Collection[str] = (), text: Collection[str | None] = ()) -> dict[str, pd.Series]:
         """Read every column as what it holds, in a storable dtype."""
         doubts: list[str] = []
-        names = [name for name in self._table.frame if name not in skip]
+        names = [name for name in self._table.columns if name not in skip]
         columns = {name: self._column(name, name in text, doubts) for name in names}
         if doubts:
             warn(
@@ -81,60 +79,46 @@ class Interpreter:
         return columns
 
     def _column(self, name: str, is_text: bool, doubts: list[str]) -> pd.Series:
-        column = self._table.frame[name]
+        column = self._table.columns[name]
         if self._table.typed:
             return as_storable(column)
         if pd.api.types.is_numeric_dtype(column):
             return _whole(column)
-        if (plain := self._plain(name, only_integers=is_text or is_identifier(name))) is not None:
-            return _whole(plain)
-        codes, values = distinct(column)
-        texts = [spell(value) for value in values]
-        present = [text for text in texts if text not in MISSING]
-        if not present:
-            return pd.Series(np.nan, column.index)
+        is_text = is_text or is_identifier(name)
+        if not is_text and (bare := self._bare(name)) is not None:
+            return _whole(bare)
+        words = self.text(name)
+        present = list(words.cat.categories)
         if all(map(_PLAIN_INTEGER.fullmatch, present)):
-            parsed = np.array([np.nan if text in MISSING else float(text) for text in texts] + [np.nan])[codes]
-            return _whole(pd.Series(parsed, column.index))
-        if is_text or is_identifier(name) or any(map(_CODE.fullmatch, present)):
-            return self.text(name)
+            return _whole(words.astype(float))
+        if is_text or any(map(_CODE.fullmatch, present)):
+            return words
         sample = [spell(value) for value in column.dropna().iloc[:: len(column) // 1000 + 1]]
         sample = [text for text in sample if not is_gap(text)] or present
         if 2 * sum(is_number(text) or bool(_DECORATED.fullmatch(text)) for text in sample) <= len(sample):
-            words = self.text(name)
             flags = as_flags(words, TRUTHS)
             return words if flags is None else flags
         numbers, unread = self._parse(name)
         if unread:
             doubts.append(f"in {name!r}, {self._problem(unread)}")
-            return self.text(name)
+            return words
         return _whole(numbers)
 
-    def _plain(self, name: str, only_integers: bool = False) -> pd.Series | None:
-        """Convert a column in one go if it holds bare numbers alone; one by one is ten times slower."""
+    def _bare(self, name: str) -> pd.Series | None:
+        """Convert a column that holds bare numbers once the notes are gone; one by one is ten times slower."""
+        import pyarrow as pa
+
         if self._table.typed or self._table.is_workbook:
             return None
-        column = self._table.frame[name]
-        present = (column.notna() & ~column.isin(MISSING)).to_numpy()
-        text = "\n".join(column.to_numpy(object)[present])
-        if _NOT_INTEGER.search(text):
-            if only_integers or _NOT_DECIMAL.search(text):
-                return None
-            marks = {self._decimal} if self._decimal else self._marks
-            if len(marks) != 1 or {mark for mark in ".," if mark in text} != marks:
-                return None
-        elif _INNER_CODE.search(f"\n{text}"):
-            return None
-        values = np.full(len(column), np.nan)
-        try:
-            values[present] = np.array(text.replace(",", ".").split("\n"), object).astype(float)
-        except ValueError:
-            return None
-        return pd.Series(values, column.index)
+        column = self._table.columns[name]
+        marks = {self._decimal} if self._decimal else self._marks
+        strings = pa.chunked_array([pa.array(column.to_numpy(object), pa.string(), from_pandas=True)])
+        values = bare_numbers(strings, next(iter(marks)) if len(marks) == 1 else None)
+        return None if values is None else pd.Series(values, column.index, copy=True)
 
     def _parse(self, name: str, is_coordinate: bool = False) -> tuple[pd.Series, list[str]]:
         """Return a column's numbers, and the values that are neither numbers nor gaps."""
-        column = self._table.frame[name]
+        column = self._table.columns[name]
         codes, values = distinct(column)
         # A workbook mixes true numbers with text.
         texts = ["" if isinstance(value, float) else spell(value) for value in values]
@@ -168,7 +152,7 @@ class Interpreter:
     @cached_property
     def _marks(self) -> set[str]:
         marks = set(self._table.marks)
-        for name, column in self._table.frame.items():
+        for name, column in self._table.columns.items():
             if not pd.api.types.is_numeric_dtype(column) and not is_identifier(name):
                 texts = [
                     value.strip()
@@ -188,7 +172,4 @@ class Interpreter:
 
 def _whole(column: pd.Series) -> pd.Series:
     """Make whole numbers integers, however they were written and whatever empty rows lay between them."""
-    values = column.to_numpy()
-    if values.dtype.kind == "f" and (np.abs(values) < 2**53).all() and (values == np.floor(values)).all():
-        return column.astype(np.int64)
-    return column
+    return column.astype(np.int64) if column.dtype.kind == "f" and are_whole(column.to_numpy()) else column

@@ -1,4 +1,4 @@
-"""Find the delimiter and the header of a text table, and check that its rows fit them."""
+"""Find the delimiter and the header of a text table."""
 
 import csv
 from collections.abc import Iterable
@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any
 
-from .._core.messages import warn
+from . import _limits
 from ._decode import TextFile
 from ._table import HEADER_ROWS, NoCellsError, Options, find_header
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
-_SAMPLE_LINES = 1000
+_SAMPLE_LINES, _SAMPLE_CHARACTERS = 1000, 2**20
 
 
 @dataclass(frozen=True)
@@ -23,31 +23,35 @@ class Layout:
     skip: int  # lines up to the end of the header
     sample: list[list[str]]  # the first rows below it
     recognised: bool
+    report_short_rows: bool = True  # not on a second reading
 
 
-def find_layout(file: TextFile, source: str, options: Options) -> Layout:
+def find_layout(file: TextFile, options: Options) -> Layout:
     """Choose the delimiter under which a row names the needed columns, or else the most regular one."""
     with file.open() as stream:
-        lines = list(islice(stream, _SAMPLE_LINES))
+        # A very wide table still gets a few rows below its header.
+        lines = [*stream.readlines(_SAMPLE_CHARACTERS), *islice(stream, 3)][:_SAMPLE_LINES]
     if not any(line.strip() for line in lines):
-        raise NoCellsError(f"{source} is empty.", source)
+        raise NoCellsError(f"{file.source} is empty.", file.source)
     layouts = [_layout(lines, delimiter, options) for delimiter in _DELIMITERS]
     layout = max(layouts, key=_merit)
+    _limits.check_width(file.source, len(layout.header))
     return replace(layout, header=["", *layout.header]) if _has_row_names(layout, lines) else layout
 
 
-def _reader(lines: Iterable[str], delimiter: str) -> Any:
+def split_lines(lines: Iterable[str], delimiter: str) -> Any:
+    """Make a reader of rows, which counts its lines."""
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
 
 
 def _layout(lines: list[str], delimiter: str, options: Options) -> Layout:
-    reader, rows, ends = _reader(lines, delimiter), [], []
+    reader, rows, ends = split_lines(lines, delimiter), [], []
     try:
         for row in reader:
             rows.append(row)
             ends.append(reader.line_num)
     except csv.Error:
-        # Under the right delimiter, `check_rows` meets the same field and reports it.
+        # Under the right delimiter, the reader of the rows meets the same field and reports it.
         rows.append([])
         ends.append(reader.line_num)
     index, recognised = find_header(rows[:HEADER_ROWS], options)
@@ -73,43 +77,3 @@ def _has_row_names(layout: Layout, lines: list[str]) -> bool:
     # One unquoted decimal comma in each row would look the same.
     quoted = lines[layout.skip].startswith('"')
     return (quoted or layout.delimiter != ",") and len({row[0] for row in rows}) == len(rows)
-
-
-def check_rows(file: TextFile, source: str, layout: Layout) -> int:
-    """Refuse rows whose fields may have slipped into other columns; return the most fields that a row has."""
-    width = widest = len(layout.header)
-    named = max((index + 1 for index, name in enumerate(layout.header) if name.strip()), default=0)
-    short: list[int] = []
-    with file.open() as stream:
-        reader = _reader(islice(stream, layout.skip, None), layout.delimiter)
-        line = 0
-        try:
-            for row in reader:
-                line += 1
-                if line != reader.line_num:
-                    if any("\n" in field and field.count(layout.delimiter) >= width - 1 > 0 for field in row):
-                        raise csv.Error
-                    line = reader.line_num
-                if len(row) == width:
-                    continue
-                if any(field.strip() for field in row[width:]):
-                    raise ValueError(
-                        f"Line {layout.skip + line:,} of {source} has {len(row)} fields, but the header has "
-                        f"{width}. A value may hold the delimiter {layout.delimiter!r}, as a decimal comma "
-                        "or in a name: put it in quotes, or save the file with another delimiter."
-                    )
-                widest = max(widest, len(row))
-                if 1 < len(row) < named and any(row):
-                    short.append(layout.skip + line)
-        except csv.Error:
-            raise ValueError(
-                f"A quotation mark near line {layout.skip + max(line, 1):,} of {source} is not closed, "
-                "so it would swallow the rows below. Close or remove it."
-            ) from None
-    if short:
-        warn(
-            f"{len(short):,} line(s) of {source} have fewer fields than the header, such as line "
-            f"{short[0]:,}. Their last columns are read as missing. Check that the file is not cut off and "
-            "no field is lost."
-        )
-    return widest

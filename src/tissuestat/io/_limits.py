@@ -3,6 +3,7 @@
 MAX_BYTES = 16 * 2**30  # of one file, unpacked
 MAX_WORKBOOK_BYTES = 2 * 2**30
 MAX_LINE = 2**22
+MAX_COLUMNS = 50_000
 
 
 def check_size(source: str, size: float, limit: int) -> None:
@@ -12,4 +13,13 @@ def check_size(source: str, size: float, limit: int) -> None:
             f"{source} holds about {size / 2**30:,.1f} GiB unpacked, above the limit of {limit / 2**30:g} "
             "GiB. Export fewer columns or a file for each image, or load it yourself and call "
             "`ts.io.from_dataframe`."
+        )
+
+
+def check_width(source: str, n_columns: int) -> None:
+    """Refuse a table with too many columns."""
+    if n_columns > MAX_COLUMNS:
+        raise ValueError(
+            f"{source} has {n_columns:,} columns, above the limit of {MAX_COLUMNS:,}. Keep the markers or genes "
+            "that you need. If each column is a cell, transpose the table."
         )

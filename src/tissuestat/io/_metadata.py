@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 
 from .._core.messages import listing, warn
+from ._dates import with_dates
 from ._files import PathLike, read_tables
 from ._interpret import Interpreter
 from ._names import find_column, matches, storable
 from ._table import Options, Table, from_frame
-from ._values import as_storable, as_text
+from ._values import as_storable, as_text, lookalikes
 
 
 def add_metadata(
@@ -54,6 +55,7 @@ def add_metadata(
     Returns
     -------
     Nothing. The table's other columns are added to `obs`, with missing values where an id has no row.
+    Dates, also as text with the year first, become `datetime64`; h5ad and zarr files store them as ISO text.
 
     Examples
     --------
@@ -70,14 +72,15 @@ def add_metadata(
     labels = {str(name): name for name in adata.obs.columns}
     ours = find_column(ours, labels, "on", "`adata.obs`")
     found = _read(table, Options(lambda row: bool(matches(theirs, row)), (theirs,), sheet, encoding, decimal))
-    theirs = find_column(theirs, found.frame.columns, "on", found.source)
+    theirs = find_column(theirs, found.columns, "on", found.source)
     interpreter = Interpreter(found, decimal)
-    rows = pd.DataFrame(interpreter.columns(skip=[theirs]), index=found.frame.index)
+    rows = pd.DataFrame(interpreter.columns(skip=[theirs]), index=found.rows)
     if not len(rows.columns):
         raise ValueError(f"{found.source} has no column besides {theirs!r}, so there is nothing to add.")
     row_ids, cell_ids = _ids(interpreter.text(theirs)), _ids(adata.obs[labels[ours]])
     n_unnamed = int((row_ids.isna() & rows.notna().any(axis=1)).sum())
     rows = _one_row_each(rows[row_ids.notna()], row_ids.dropna().astype(object), found.source)
+    rows = with_dates(rows, found.source)
 
     wanted = list(cell_ids.cat.categories)
     partners = _match(wanted, list(rows.index))
@@ -91,14 +94,24 @@ def add_metadata(
     obs = _joined(adata.obs, rows, positions, ours, overwrite)
     if report := _report(wanted, list(rows.index), partners, int(cell_ids.isna().sum()), n_unnamed):
         warn(f"Joining {found.source} on {ours!r}: {report}")
+    _report_lookalikes(rows, found.source)
     adata.obs = obs
+
+
+def _report_lookalikes(rows: pd.DataFrame, source: str) -> None:
+    groups = {name: lookalikes(column) for name, column in rows.select_dtypes("category").items()}
+    if alike := [f"in {name!r}, {' and '.join(found[:3])}" for name, found in groups.items() if found]:
+        warn(
+            f"{source} has values that differ only in letter case or punctuation: {'; '.join(alike[:10])}. "
+            "They are kept as written. If they mean the same, spell them alike."
+        )
 
 
 def _read(table: pd.DataFrame | PathLike, options: Options) -> Table:
     if isinstance(table, pd.DataFrame):
         return from_frame(table, "the table")
     tables = read_tables(Path(table).expanduser(), options)
-    fitting = [found for found in tables if options.is_header(list(found.frame.columns))]
+    fitting = [found for found in tables if options.is_header(list(found.columns))]
     if len(fitting) > 1:
         sheets = listing(found.sheet for found in fitting)
         raise ValueError(f"The sheets {sheets} of {str(table)!r} all have the column of ids. Choose with `sheet=`.")
@@ -147,11 +160,15 @@ def _joined(obs: pd.DataFrame, rows: pd.DataFrame, positions: np.ndarray, on: st
     for name, (_, column) in zip(storable(rows.columns), rows.items(), strict=True):
         if column.dtype.kind in "biu" and (positions < 0).any():
             column = column.convert_dtypes()
-        added = as_storable(pd.Series(column.array.take(positions, allow_fill=True)))
+        added = pd.Series(column.array.take(positions, allow_fill=True))
+        if added.dtype.kind != "M":
+            added = as_storable(added)
         name = name if name in obs else existing.get(name.casefold(), name)
         if name in obs and (name == on or not overwrite):
             if not _agrees(obs[name], added):
                 clashes.append(name)
+            elif added.dtype.kind == "M":
+                obs[name] = added.array  # a stored file gave these dates back as text
         else:
             obs[name] = added.array
     if clashes:

@@ -23,11 +23,18 @@ def clean(name: Any) -> str:
     return " ".join(text.split())
 
 
-@lru_cache(maxsize=2**14)
+@lru_cache(maxsize=2**16)
 def key(name: str) -> str:
     """Reduce a name to lower-case words, so that `Centroid X µm` and R's `Centroid.X.um` are the same."""
     text = unicodedata.normalize("NFKC", clean(name)).casefold().replace("\u03bc", "u")
     return " ".join(re.findall(r"[^\W_]+", text))
+
+
+def squeezed(name: str) -> str:
+    """Reduce a name to one word. CODEX writes each name twice, as in `region:region`."""
+    words = key(name).split()
+    half = len(words) // 2
+    return "".join(words[:half] if words[:half] == words[half:] else words)
 
 
 def matches(given: Any, names: Iterable[str]) -> list[str]:

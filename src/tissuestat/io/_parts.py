@@ -1,114 +1,101 @@
 """The cells of one file or sheet."""
 
-import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from .._core.arrays import Floats
 from .._core.messages import listing, warn
+from ._counts import Counts
+from ._images import ImageColumns, find_images
 from ._interpret import Interpreter
-from ._names import key
 from ._roles import Choices, Roles, find_roles
-from ._spellings import SPECIMEN
+from ._rows import without_notes, without_other_objects
 from ._table import NoCellsError, Table
-from ._values import is_gap, is_number, spell
-
-_SUMMARY = re.compile(r"((grand )?totals?|sum|summe|somme|gesamt|mean|average|mittelwert):?", re.IGNORECASE)
+from ._values import as_text
 
 
 @dataclass(frozen=True)
 class Part:
-    """Cells as read, before they are joined with those of other files."""
+    """Cells as read, before they are joined with those of other files. Each series is indexed by the table's rows."""
 
     name: str
     source: str
     roles: Roles
+    image_columns: ImageColumns
     xy: Floats
     image: pd.Series
     label: pd.Series | None
-    columns: pd.DataFrame  # indexed by the rows of the table
+    columns: dict[str, pd.Series]
+    n_left_out: int
+    counts: Counts | None = None
 
 
 def read_part(table: Table, name: str, choices: Choices, decimal: str | None) -> Part:
     """Read the cells of a table. `name` is their image where the table names none."""
-    table = _without_notes(table)
+    n_rows = len(table.rows)
+    table = without_notes(table)
     roles = find_roles(table, choices)
+    table, xy = _placed(without_other_objects(table), roles, decimal)
     interpreter = Interpreter(table, decimal)
-    xy = np.column_stack([np.mean([interpreter.numbers(c) for c in axis], axis=0) for axis in (roles.x, roles.y)])
+    skip = [axis[0] for axis in (roles.x, roles.y) if len(axis) == 1]
+    columns = interpreter.columns(skip, text=[*(roles.library or ()), roles.label])
+
+    if roles.library is None:
+        found = find_images(table, columns, xy, roles)
+    else:
+        found = ImageColumns(list(roles.library), dict.fromkeys(roles.library, "given as `library`"))
+    image = _joined([interpreter.text(column) for column in found.names]) if found.names else None
+    if image is None or (table.sheet is not None and roles.library is None and image.nunique() == 1):
+        categories = pd.Index([table.sheet or name], dtype=object)
+        image = pd.Series(pd.Categorical.from_codes(np.zeros(len(xy), np.int8), categories), table.rows)
+        found = ImageColumns([], found.reasons | dict.fromkeys(found.names, "the sheet's name is the image"))
+    elif image.isna().any():
+        warn(
+            f"{image.isna().sum():,} cell(s) of {table.source} have no image id in {listing(found.names)}. "
+            "Fill in `obs['image']` or drop these cells, or name another column with `library=`."
+        )
+    label = None if roles.label is None else interpreter.text(roles.label)
+
+    # A column that has the name of its place in `obs` already is not kept a second time.
+    if [column.casefold() for column in found.names] == ["image"]:
+        columns.pop(found.names[0], None)
+    if roles.label is not None and roles.label.casefold() == "cell_type":
+        columns.pop(roles.label, None)
+    name = name if table.sheet is None else f"{name}/{table.sheet}"
+    return Part(name, table.source, roles, found, xy, image, label, columns, n_rows - len(xy))
+
+
+def _placed(table: Table, roles: Roles, decimal: str | None) -> tuple[Table, Floats]:
+    """Read the coordinates, and leave out the rows that have none."""
+    interpreter = Interpreter(table, decimal)
+    xy = np.column_stack([np.mean([interpreter.numbers(name) for name in axis], axis=0) for axis in (roles.x, roles.y)])
     placed = np.isfinite(xy).all(axis=1)
     if not placed.any():
         raise NoCellsError(
             f"{table.source} has no row with numbers in {roles.x[0]!r} and {roles.y[0]!r}.", table.source
         )
-    if not placed.all():
-        warn(
-            f"{(~placed).sum():,} of the {len(xy):,} rows of {table.source} have missing or infinite "
-            f"coordinates and are left out, such as row {table.frame.index[placed.argmin()] + 1:,} below the "
-            "header."
-        )
-        table, xy = replace(table, frame=table.frame[placed]), xy[placed]
-        interpreter = Interpreter(table, decimal)
-
-    image = None if roles.library is None else interpreter.text(roles.library)
-    if image is None or (table.sheet is not None and choices.library is None and image.nunique() == 1):
-        categories = pd.Index([table.sheet or name], dtype=object)
-        image = pd.Series(pd.Categorical.from_codes(np.zeros(len(xy), int), categories), table.frame.index)
-        roles = replace(roles, library=None)
-    elif image.isna().any():
-        warn(
-            f"{image.isna().sum():,} cell(s) of {table.source} have no image id in {roles.library!r}. "
-            "Fill in `obs['image']` or drop these cells, or name another column with `library=`."
-        )
-    if roles.library is not None and choices.library is None:
-        _report_overlays(table, roles.library, image)
-    label = None if roles.label is None else interpreter.text(roles.label)
-
-    skip = [axis[0] for axis in (roles.x, roles.y) if len(axis) == 1]
-    moved = {"image": roles.library, "cell_type": roles.label}
-    skip += [column for target, column in moved.items() if column and column.casefold() == target]
-    columns = interpreter.columns(skip, text=[column for column in moved.values() if column])
-    frame = pd.DataFrame(columns, index=table.frame.index, copy=False)
-    return Part(name if table.sheet is None else f"{name}/{table.sheet}", table.source, roles, xy, image, label, frame)
-
-
-def _report_overlays(table: Table, library: str, image: pd.Series) -> None:
-    """Warn where images are numbered within each specimen, so that their number alone overlays them."""
-    for name, column in table.frame.items():
-        if name != library and SPECIMEN.fullmatch(key(name)):
-            counts = column.groupby(image, observed=True).nunique()
-            if (counts > 1).any():
-                warn(
-                    f"In {table.source}, the image(s) {listing(counts.index[counts > 1])} of {library!r} "
-                    f"hold cells of more than one {name!r}. If they are different images, join both columns "
-                    f"in `obs['image']`; if not, pass `library={library!r}`."
-                )
-                return
-
-
-def _without_notes(table: Table) -> Table:
-    """Drop the rows that are not cells: units below the header, a lone remark, totals at the end."""
-    frame = table.frame
-    if table.typed or min(frame.shape) < 2:
-        return table
-    notes = {}
-    units = [spell(value) for value in frame.iloc[0].dropna()]
-    if units and not any(map(is_number, units)) and not all(map(is_gap, units)):
-        notes[frame.index[0]] = units[0]
-    alone = frame.iloc[:, 1].isna()
-    if alone.any():
-        alone &= frame.iloc[:, 1:].isna().all(axis=1)
-        texts = {row: spell(value) for row, value in frame.iloc[:, 0][alone].items()}
-        notes |= {row: text for row, text in texts.items() if not is_number(text)}
-    for row, values in frame.tail(5).iterrows():
-        for name, value in values.dropna().head(1).items():
-            if isinstance(value, str) and _SUMMARY.fullmatch(spell(value)) and (frame[name] == value).sum() == 1:
-                notes[row] = spell(value)
-    if not notes or len(notes) == len(frame):
-        return table
+    if placed.all():
+        return table, xy
     warn(
-        f"{len(notes):,} row(s) of {table.source} hold units, totals or a remark instead of a cell, "
-        f"and are left out: {listing(notes.values(), 3)}."
+        f"{(~placed).sum():,} of the {len(xy):,} rows of {table.source} have missing or infinite coordinates and "
+        f"are left out, such as row {table.rows[placed.argmin()] + 1:,} below the header."
     )
-    return replace(table, frame=frame.drop(index=list(notes)))
+    return table.keep(placed), xy[placed]
+
+
+def _joined(columns: list[pd.Series]) -> pd.Series:
+    """Name each image by its values in all the columns, as in `A/1`."""
+    if len(columns) == 1:
+        return columns[0]
+    codes, combinations = pd.MultiIndex.from_arrays(columns).factorize()
+    names: list[str | None] = []
+    taken = set()
+    for values in combinations:
+        name = None if any(map(pd.isna, values)) else "/".join(values)
+        while name is not None and name in taken:
+            name += "_"
+        taken.add(name)
+        names.append(name)
+    return as_text(pd.Series(np.array(names, object)[codes], columns[0].index, dtype=object))

@@ -1,14 +1,18 @@
 """Cells from files and data frames."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import Literal
 
 import anndata as ad
 import pandas as pd
 
 from .._core.messages import check_number, warn
+from .._core.progress import Progress
 from ._assemble import assemble
+from ._counts import counts_of, read_counts
 from ._files import PathLike, file_names, intensities_of, list_files, read_tables
 from ._interpret import Interpreter
 from ._names import matches
@@ -23,18 +27,20 @@ def read_cells(
     *,
     x: str | Sequence[str] | None = None,
     y: str | Sequence[str] | None = None,
-    library: str | None = None,
+    library: str | Sequence[str] | Literal[False] | None = None,
     label: str | None = None,
     pixel_size: float | None = None,
     sheet: str | int | Sequence[str | int] | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    counts: bool = True,
+    show_progress_bar: bool = True,
 ) -> ad.AnnData:
     r"""Read the cell tables that imaging software exports.
 
-    The columns of HALO, inForm, QuPath, MCMICRO, steinbock, CODEX, CellProfiler, Xenium and CosMx are
-    recognised, as are plain `x` and `y`. The delimiter, the encoding, the decimal mark and the header's row
-    are detected. A file may hold 16 GiB unpacked, a workbook 2 GiB.
+    The columns of HALO, inForm, QuPath, MCMICRO, steinbock, CODEX, CellProfiler, MACSima, Xenium, CosMx and
+    MERSCOPE are recognised, as are plain `x` and `y`. The delimiter, the encoding, the decimal mark and the
+    header's row are detected. A file may hold 50,000 columns and 16 GiB unpacked, a workbook 2 GiB.
 
     Parameters
     ----------
@@ -43,24 +49,30 @@ def read_cells(
     x, y
         The columns of the coordinates. Two columns, such as `("XMin", "XMax")`, give their midpoint.
     library
-        The column that names the image. Without one, each file or sheet is an image. An id that occurs
-        in several files gets the file's name before it, with a warning.
+        The column that names the image, or several that do so together; `False` makes each file or sheet one
+        image. By default it is found by its name and by how its levels lie, with a warning where that is a
+        guess. An id that occurs in several files gets the file's name before it, with a warning.
     label
         The column of cell types.
     pixel_size
-        Multiplies the coordinates: the side of a pixel, usually in µm.
+        Multiplies the coordinates: the side of a pixel in µm.
     sheet
         The sheets of a workbook, by name or by position from 0. Default: all that hold cells.
     encoding
         The code page of a text file, such as `"cp1250"`.
     decimal
         `"."` or `","`, for a file whose numbers leave it open.
+    counts
+        Read the count matrix beside a Xenium, CosMx or MERSCOPE table as a sparse `X`. Intensities then go to `obs`.
+    show_progress_bar
+        Show a bar once reading has taken a second.
 
     Returns
     -------
     Cells with `obsm["spatial"]`, `obs["image"]`, and `obs["cell_type"]` where the file has types.
     Intensities are in `X`; marker flags, as booleans, and all other columns are in `obs`.
-    `uns["read_cells"]` names the software and the columns that were used.
+    `uns["read_cells"]` names the software and the columns that were used, and `uns["read_cells_columns"]` says
+    how each column was taken and why. `uns["spatial_unit"]` is the unit of length, where it is known.
 
     Examples
     --------
@@ -79,30 +91,45 @@ def read_cells(
     if pixel_size is not None:
         check_number("pixel_size", pixel_size)
     choices = Choices(x, y, library, label)
-    text_columns = tuple(name for name in (library, label) if name is not None)
-    options = Options(choices.is_header, text_columns, sheet, encoding, decimal)
+    options = Options(choices.is_header, choices.text_columns, sheet, encoding, decimal)
     files = list_files(path_or_paths)
     parts: list[Part] = []
     skipped: list[NoCellsError] = []
-    for (path, in_folder), name in zip(files.items(), file_names(list(files)), strict=True):
-        try:
-            parts += _read_file(path, name, choices, options, skipped)
-        except NoCellsError as error:
-            if not in_folder:
-                raise
-            skipped.append(error)
+    with Progress(len(files), "read_cells", show_progress_bar) as progress:
+        for index, (path, name) in enumerate(zip(files, file_names(list(files)), strict=True)):
+            reporting = replace(options, on_progress=partial(_advance, progress, index))
+            try:
+                parts += _read_file(path, name, choices, reporting, counts, skipped)
+            except NoCellsError as error:
+                if not files[path]:
+                    raise
+                skipped.append(error)
+            reporting.on_progress(1)
     if not parts:
         raise skipped[0]
     if skipped:
         sources = list(dict.fromkeys(error.source for error in skipped))
         more = f" and {len(sources) - 5:,} more" if len(sources) > 5 else ""
-        warn(f"Skipped {', '.join(sources[:5])}{more}: no cell coordinates were found there.")
+        warn(f"Skipped {', '.join(sources[:5])}{more}: no cells with coordinates were found there.")
     return assemble(parts, pixel_size)
 
 
-def _read_file(path: Path, name: str, choices: Choices, options: Options, skipped: list[NoCellsError]) -> list[Part]:
+def _advance(progress: Progress, index: int, share: float) -> None:
+    progress.done[index] = max(share, progress.done[index])  # a file may be read a second time
+    progress.show()
+
+
+def _within(on_progress: Callable[[float], None], start: float, stop: float) -> Callable[[float], None]:
+    return lambda share: on_progress(start + (stop - start) * share)
+
+
+def _read_file(
+    path: Path, name: str, choices: Choices, options: Options, counts: bool, skipped: list[NoCellsError]
+) -> list[Part]:
+    matrix = counts_of(path) if counts else None
+    table_share = 0.2 if matrix else 1
     parts, errors = [], []
-    for table in read_tables(path, options):
+    for table in read_tables(path, replace(options, on_progress=_within(options.on_progress, 0, table_share))):
         try:
             parts.append(read_part(table, name, choices, options.decimal))
         except NoCellsError as error:
@@ -110,22 +137,26 @@ def _read_file(path: Path, name: str, choices: Choices, options: Options, skippe
     if errors and (not parts or options.sheet is not None):
         raise errors[0]
     skipped += errors
-    other = intensities_of(path)
-    return [_with_intensities(part, other, options) for part in parts] if other else parts
+    if other := intensities_of(path):
+        return [_with_intensities(part, other, options) for part in parts]
+    if matrix:
+        on_progress = _within(options.on_progress, table_share, 1)
+        return [replace(part, counts=read_counts(matrix, part.columns, on_progress)) for part in parts]
+    return parts
 
 
 def _with_intensities(part: Part, path: Path, options: Options) -> Part:
     """Join steinbock's second table, by the number of each object."""
     table = read_tables(path, replace(options, is_header=lambda row: bool(matches("Object", row))))[0]
-    ours, theirs = matches("Object", part.columns), matches("Object", table.frame)
+    ours, theirs = matches("Object", part.columns), matches("Object", table.columns)
     if ours and theirs:
         values = pd.DataFrame(Interpreter(table, options.decimal).columns())
         objects = pd.Index(as_text(values.pop(theirs[0])).astype(object))
         wanted = as_text(part.columns[ours[0]]).astype(object)
         if objects.is_unique and wanted.isin(objects).all():
-            values = values.iloc[objects.get_indexer(wanted)].set_axis(part.columns.index)
+            values = values.iloc[objects.get_indexer(wanted)].set_axis(part.image.index)
             values.columns = [f"{name} intensity" if name in part.columns else name for name in values]
-            return replace(part, columns=pd.concat([part.columns, values], axis=1))
+            return replace(part, columns=part.columns | dict(values.items()))
     raise ValueError(
         f"The 'Object' column of {table.source} does not list each cell of {part.source} once. "
         "Measure both from the same masks, or move one of the files away."
@@ -137,7 +168,7 @@ def from_dataframe(
     *,
     x: str | Sequence[str] | None = None,
     y: str | Sequence[str] | None = None,
-    library: str | None = None,
+    library: str | Sequence[str] | Literal[False] | None = None,
     label: str | None = None,
     pixel_size: float | None = None,
 ) -> ad.AnnData:
@@ -153,11 +184,12 @@ def from_dataframe(
     x, y
         The columns of the coordinates. Two columns, such as `("XMin", "XMax")`, give their midpoint.
     library
-        The column that names the image. Without one, all cells are in the image `"all"`.
+        The column that names the image. Several may do so together. With `False`, or where none is found,
+        all cells are in the image `"all"`.
     label
         The column of cell types.
     pixel_size
-        Multiplies the coordinates: the side of a pixel, usually in µm.
+        Multiplies the coordinates: the side of a pixel in µm.
 
     Returns
     -------
@@ -177,8 +209,8 @@ def from_dataframe(
     if pixel_size is not None:
         check_number("pixel_size", pixel_size)
     part = read_part(from_frame(frame, "the data frame"), "all", Choices(x, y, library, label), None)
-    adata = assemble([replace(part, columns=part.columns.copy())], pixel_size)
-    names = pd.Index([str(name) for name in frame.index[part.columns.index]], dtype=object)
+    adata = assemble([part], pixel_size)
+    names = pd.Index([str(name) for name in frame.index[part.image.index]], dtype=object)
     if names.is_unique and frame.index.nlevels == 1:
         adata.obs_names = names
     return adata

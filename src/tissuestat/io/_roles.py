@@ -1,15 +1,16 @@
-"""Decide which columns hold the coordinates, the image and the label."""
+"""Decide which columns hold the coordinates and the label, and find those that the user named."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import pandas as pd
 
 from .._core.messages import UnknownNameError, listing
-from ._names import find_column, key, matches
-from ._spellings import IMAGE, LABEL, SOFTWARE, Software
+from ._names import find_column, key, matches, squeezed
+from ._spellings import LABEL, MICROMETRES, PIXELS, SOFTWARE, Software
 from ._table import NoCellsError, Table
 from ._values import MISSING, spell
 
@@ -27,12 +28,17 @@ class Choices:
         if (self.x is None) != (self.y is None):
             raise ValueError("Give both `x` and `y`, or neither.")
 
+    @property
+    def text_columns(self) -> tuple[str, ...]:
+        """The named columns that hold names."""
+        return tuple(name for name in (*_several(self.library), self.label) if name is not None and name is not False)
+
     def is_header(self, row: Sequence[str]) -> bool:
         """Tell whether a row names coordinates."""
         if self.x is not None and all(matches(name, row) for name in (*_several(self.x), *_several(self.y))):
             return True
         spellings = _by_spelling(row)
-        return any(_coordinates(software, spellings) for software in SOFTWARE)
+        return any(spellings.keys() >= names for names in _coordinate_names())
 
 
 @dataclass(frozen=True)
@@ -42,13 +48,16 @@ class Roles:
     software: Software
     x: tuple[str, ...]
     y: tuple[str, ...]
-    library: str | None
+    coordinates_reason: str
+    unit: str | None
+    library: tuple[str, ...] | None  # None where it is left to the reader
     label: str | None
+    label_reason: str
 
 
 def find_roles(table: Table, choices: Choices) -> Roles:
     """Take the user's choices, and recognise the rest."""
-    names, source = list(table.frame.columns), table.source
+    names, source = list(table.columns), table.source
     spellings = _by_spelling(names)
     if choices.x is None:
         software = _recognise(names, None)
@@ -59,7 +68,8 @@ def find_roles(table: Table, choices: Choices) -> Roles:
                 "Name the coordinates with `x=` and `y=`, or export the table again with its centroids.",
                 source,
             )
-        x, y = (tuple(_only(table, spellings[part], "x=` and `y") for part in axis) for axis in found)
+        x, y = (tuple(only_one(table, spellings[part], "x=` and `y") for part in axis) for axis in found)
+        reason = f"its name ({software.name})"
     else:
         try:
             x = tuple(find_column(name, names, "x", source) for name in _several(choices.x))
@@ -69,8 +79,16 @@ def find_roles(table: Table, choices: Choices) -> Roles:
         if set(x) & set(y) or not x or not y:
             raise ValueError(f"`x` and `y` must name different columns, not {choices.x!r} and {choices.y!r}.")
         software = _recognise(names, x)
-    library = _role(table, choices.library, "library", IMAGE + software.image)
-    return Roles(software, x, y, library, _role(table, choices.label, "label", LABEL + software.label))
+        reason = "given as `x` and `y`"
+    library = None
+    if choices.library is not None:
+        given = [] if choices.library is False else _several(choices.library)
+        library = tuple(find_column(name, names, "library", source) for name in given)
+    if choices.label is None:
+        label, label_reason = _find_label(table, LABEL + software.label), "its name"
+    else:
+        label, label_reason = find_column(choices.label, names, "label", source), "given as `label`"
+    return Roles(software, x, y, reason, _unit(software, x, names), library, label, label_reason)
 
 
 class _UnknownCoordinateError(NoCellsError, UnknownNameError):
@@ -100,20 +118,40 @@ def _coordinates(software: Software, spellings: dict[str, list[str]]) -> list[li
     return None
 
 
+@cache
+def _coordinate_names() -> list[set[str]]:
+    pairs = (pair for software in SOFTWARE for pair in software.coordinates)
+    return [set("+".join(pair).replace(" ", "").split("+")) for pair in pairs]
+
+
 def _recognise(names: list[str], x: tuple[str, ...] | None) -> Software:
-    spellings, chosen = _by_spelling(names), "+".join(map(_squeeze, x or ()))
+    spellings = _by_spelling(names)
 
     def fit(software: Software) -> tuple[bool, bool, bool]:
         signed = software.signature is not None and any(re.search(software.signature, key(name)) for name in names)
-        has_chosen = any(pair[0].replace(" ", "") == chosen for pair in software.coordinates)
-        return has_chosen, _coordinates(software, spellings) is not None, signed
+        return _is_own(software, x or ()), _coordinates(software, spellings) is not None, signed
 
     return max(SOFTWARE, key=fit)
 
 
-def _only(table: Table, names: list[str], argument: str) -> str:
+def _is_own(software: Software, x: tuple[str, ...]) -> bool:
+    return any(pair[0].replace(" ", "") == "+".join(map(_squeeze, x)) for pair in software.coordinates)
+
+
+def _unit(software: Software, x: tuple[str, ...], names: list[str]) -> str | None:
+    """Take the unit from the coordinates' name, or else from the software that wrote them."""
+    for unit, pattern in (("µm", MICROMETRES), ("px", PIXELS)):
+        if pattern.search(key(x[0])):
+            return unit
+    for unit, sign in software.units if _is_own(software, x) else ():
+        if any(re.search(sign, key(name)) for name in names):
+            return unit
+    return None
+
+
+def only_one(table: Table, names: list[str], argument: str) -> str:
     """Refuse to choose between columns that are spelled alike and differ."""
-    frame, first = table.frame, names[0]
+    frame, first = table.columns, names[0]
     rivals = [name for name in (*names[1:], f"{first} (2)") if name in frame and _differ(frame[name], frame[first])]
     if rivals:
         raise ValueError(
@@ -125,28 +163,29 @@ def _only(table: Table, names: list[str], argument: str) -> str:
 
 def _differ(first: pd.Series, second: pd.Series) -> bool:
     if pd.api.types.is_numeric_dtype(first) or pd.api.types.is_numeric_dtype(second):
-        first, second = (pd.to_numeric(column, errors="coerce").astype(float) for column in (first, second))
-    return not first.equals(second)
+        first, second = (
+            pd.to_numeric(column.astype(object), errors="coerce").astype(float) for column in (first, second)
+        )
+    return not first.astype(object).equals(second.astype(object))
 
 
-def _role(table: Table, given: Any, argument: str, candidates: Iterable[str]) -> str | None:
-    if given is not None:
-        return find_column(given, table.frame.columns, argument, table.source)
-    spellings = _by_spelling(table.frame.columns)
-    for candidate in candidates:
-        names = [name for name in spellings.get(candidate.replace(" ", ""), []) if _has_values(table.frame[name])]
-        if names and not _numbers_cells(table.frame[names[0]], candidate):
-            return _only(table, names, argument)
+def columns_named(table: Table, spellings: Iterable[str]) -> Iterator[list[str]]:
+    """For each spelling in turn, list the columns that have it and are not empty."""
+    found: dict[str, list[str]] = {spelling.replace(" ", ""): [] for spelling in spellings}
+    for name, column in table.columns.items():
+        if squeezed(name) in found and any(spell(value) not in MISSING for value in column.dropna().unique()):
+            found[squeezed(name)].append(name)
+    return filter(None, found.values())
+
+
+def _find_label(table: Table, spellings: Iterable[str]) -> str | None:
+    for names in columns_named(table, spellings):
+        column = table.columns[names[0]]
+        values = column.dropna().unique()
+        # Segmentation tools call the number of each cell its label.
+        if squeezed(names[0]) == "label" and (
+            len(values) == len(column) > 2 or all(spell(v).isdigit() for v in values)
+        ):
+            continue
+        return only_one(table, names, "label")
     return None
-
-
-def _has_values(column: pd.Series) -> bool:
-    return any(spell(value) not in MISSING for value in column.dropna().unique())
-
-
-def _numbers_cells(column: pd.Series, spelling: str) -> bool:
-    """Tell whether a column that could be a type or an image is the segmentation's number for each cell."""
-    if spelling not in ("label", "roi", "roi id"):
-        return False
-    values = column.dropna().unique()
-    return len(values) == len(column) > 2 or (spelling == "label" and all(spell(v).isdigit() for v in values))

@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 from natsort import natsorted
 
+from .._core.messages import listing
+
 MISSING = frozenset(
     {"", "NA", "N/A", "n/a", "NaN", "nan", "NAN", "<NA>", "NULL", "null", "#N/A", "#NA", "#NV", "#N/D", "#N/B"}
     | {"#DIV/0!", "#VALUE!", "#NUM!", "#REF!", "#NAME?", "#NULL!", "#WERT!", "#ZAHL!"}
@@ -67,6 +69,41 @@ def to_number(text: str, mark: str) -> float:
     return float(text.translate(_TO_PLAIN[mark])) if _NUMBER[mark].fullmatch(text) else np.nan
 
 
+def bare_numbers(strings: Any, mark: str | None) -> np.ndarray | None:
+    """Convert pyarrow strings in one go; None unless all are numbers with no more than `mark` between the digits."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    def holds(test: Any) -> bool:
+        return bool(pc.any(test).as_py())
+
+    if mark is None and holds(pc.invert(pc.ascii_is_decimal(pc.ascii_trim(strings, " -")))):
+        return None
+    if mark == ",":
+        if holds(pc.match_substring(strings, ".")):
+            return None
+        strings = pc.replace_substring(strings, ",", ".")
+    try:
+        # A cast that fails is slow, so words are caught in the first rows.
+        strings[:10].cast(pa.float64())
+        values = strings.cast(pa.float64()).to_numpy()
+    except pa.ArrowInvalid:
+        trimmed = pc.ascii_trim_whitespace(strings)
+        return None if trimmed.equals(strings) else bare_numbers(trimmed, "." if mark else None)
+    if (values > np.floor(values)).any():
+        return values
+    # Whole numbers may be codes, which would lose their leading zeros or their last digits.
+    padded = strings.filter(pc.and_(pc.starts_with(strings, "0"), pc.not_equal(strings, "0")))
+    if len(padded) and holds(pc.ascii_is_decimal(padded)):
+        return None
+    return None if (np.abs(values) >= 1e15).any() else values
+
+
+def are_whole(values: np.ndarray) -> bool:
+    """Tell whether floats can all be integers."""
+    return all(((rows == np.floor(rows)) & (np.abs(rows) < 2**53)).all() for rows in (values[:100], values))
+
+
 def spell(value: Any) -> str:
     """Spell a label or an id. A missing value turns an integer column into floats, so 7.0 is spelled 7."""
     if isinstance(value, str):
@@ -84,9 +121,9 @@ def distinct(column: pd.Series) -> tuple[np.ndarray, list[Any]]:
     return codes, values.tolist()
 
 
-def as_text(column: pd.Series, missing: Iterable[str] = ("",)) -> pd.Series:
-    """Make a categorical of strings. Categories keep their order; other values are sorted naturally."""
-    is_categorical = isinstance(column.dtype, pd.CategoricalDtype)
+def as_text(column: pd.Series, missing: Iterable[str] = ("",), keep_order: bool = True) -> pd.Series:
+    """Make a categorical of strings, sorted naturally unless there are categories whose order is to be kept."""
+    is_categorical = keep_order and isinstance(column.dtype, pd.CategoricalDtype)
     codes, values = (column.cat.codes.to_numpy(), column.cat.categories) if is_categorical else distinct(column)
     spelled, missing = [spell(value) for value in values], set(missing)
     names = [name for name in dict.fromkeys(spelled) if name not in missing]
@@ -97,6 +134,15 @@ def as_text(column: pd.Series, missing: Iterable[str] = ("",)) -> pd.Series:
     recoded = np.append(categories.get_indexer(pd.Index(spelled, dtype=object)), -1)[codes]
     ordered = is_categorical and column.cat.ordered
     return pd.Series(pd.Categorical.from_codes(recoded, categories, ordered=ordered), column.index)
+
+
+def lookalikes(column: pd.Series) -> list[str]:
+    """Quote each group of categories that differ only in letter case or punctuation."""
+    groups: dict[str, list[str]] = {}
+    for value in column.cat.categories:
+        form = unicodedata.normalize("NFKC", value).casefold().rstrip(".")
+        groups.setdefault(" ".join(re.sub("[‐–—−]", "-", form).replace("’", "'").split()), []).append(value)
+    return [listing(group) for group in groups.values() if len(group) > 1]
 
 
 def as_flags(column: pd.Series, meanings: dict[str, bool]) -> pd.Series | None:

@@ -3,6 +3,7 @@
 import warnings
 import zipfile
 import zlib
+from dataclasses import replace
 from itertools import islice, zip_longest
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ import pandas as pd
 
 from .._core.messages import UnknownNameError, import_extra, listing, unknown, warn
 from . import _limits
-from ._table import HEADER_ROWS, NoCellsError, Options, Table, find_header, named_frame, without_filler
+from ._table import HEADER_ROWS, NoCellsError, Options, Table, find_header, named_columns
 from ._values import proven_marks
 
 
@@ -27,7 +28,8 @@ def read_workbook(path: Path, source: str, options: Options) -> list[Table]:
             # openpyxl warns of styles and validation rules that it would not write back.
             warnings.filterwarnings("ignore", module="openpyxl")
             workbook = openpyxl.load_workbook(stream, read_only=True, data_only=True)
-            tables = _tables({sheet.title: sheet for sheet in workbook.worksheets}, source, options)
+            sheets = {sheet.title: sheet for sheet in workbook.worksheets}
+            tables = _tables(sheets, source, options)
     except (UnknownNameError, PermissionError):
         raise
     except (zipfile.BadZipFile, zlib.error, KeyError, SyntaxError, OSError) as error:
@@ -43,6 +45,7 @@ def read_workbook(path: Path, source: str, options: Options) -> list[Table]:
 
 def _tables(sheets: dict[str, Any], source: str, options: Options) -> list[Table]:
     headers = {}
+    n_read, n_recorded = 0, sum(sheet.max_row or 0 for sheet in sheets.values())
     for title, sheet in sheets.items():
         # Some programs record a wrong size, which would cut the sheet short.
         sheet.reset_dimensions()
@@ -54,11 +57,14 @@ def _tables(sheets: dict[str, Any], source: str, options: Options) -> list[Table
     tables = []
     for title in headers if options.sheet is None else _chosen(options.sheet, list(sheets), source):
         index, header, recognised = headers.get(title, (0, (), False))
-        rows = [list(map(_value, row)) for row in sheets[title].iter_rows(min_row=index + 2)] if recognised else []
-        columns = [_column(values[1:]) for values in zip_longest(header, *rows)]
-        frame = without_filler(named_frame(header, columns))
-        name = title if several else None
-        tables.append(Table(frame, f"sheet {title!r} of {source}", name, is_workbook=True, usual_mark=None))
+        rows = []
+        for row in sheets[title].iter_rows(min_row=index + 2) if recognised else ():
+            rows.append([_value(cell) for cell in row])
+            n_read += 1
+            options.on_progress(n_read / max(n_recorded, n_read + 1))
+        columns = named_columns(header, [_column(values[1:]) for values in zip_longest(header, *rows)])
+        table = Table(columns, f"sheet {title!r} of {source}", is_workbook=True, usual_mark=None)
+        tables.append(replace(table, sheet=title if several else None).without_filler())
     return tables
 
 
@@ -95,7 +101,7 @@ def _report_lost_marks(tables: list[Table], source: str) -> None:
     """Warn of columns that a spreadsheet of another locale has damaged, by taking 52.4768 for 524768."""
     damaged = {}
     for table in tables:
-        for name, column in table.frame.items():
+        for name, column in table.columns.items():
             if column.dtype != object:
                 continue
             texts = [value for value in column if isinstance(value, str)]

@@ -1,0 +1,76 @@
+"""What was read, for `uns`."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from .._core.messages import warn
+from ._parts import Part
+
+
+@dataclass(frozen=True)
+class Entry:
+    """How one column was taken."""
+
+    column: str
+    role: str
+    stored_in: str
+    reason: str
+
+
+def role_entries(parts: list[Part]) -> list[Entry]:
+    """List the columns of the coordinates, the image and the label."""
+    entries = []
+    for part in parts:
+        roles, images = part.roles, part.image_columns
+        for axis, names in (("x", roles.x), ("y", roles.y)):
+            entries += [Entry(name, axis, "obsm['spatial']", roles.coordinates_reason) for name in names]
+        entries += [Entry(name, "image", "obs['image']", images.reasons[name]) for name in images.names]
+        if roles.label is not None:
+            entries.append(Entry(roles.label, "cell type", "obs['cell_type']", roles.label_reason))
+    return list(dict.fromkeys(entries))
+
+
+def record(parts: list[Part], entries: list[Entry], pixel_size: float | None) -> dict[str, Any]:
+    """Build the entries of `uns`."""
+    found: dict[str, list[str | None]] = {
+        "software": [part.roles.software.name for part in parts],
+        "x": [name for part in parts for name in part.roles.x],
+        "y": [name for part in parts for name in part.roles.y],
+        "library": [name for part in parts for name in part.image_columns.names],
+        "label": [part.roles.label for part in parts],
+        "counts": [part.counts.source.strip("'") for part in parts if part.counts],
+    }
+    summary: dict[str, Any] = {role: ", ".join(dict.fromkeys(filter(None, names))) for role, names in found.items()}
+    summary["library_key"] = "image"
+    summary["pixel_size"] = float(pixel_size or 1)
+    summary["n_rows_left_out"] = sum(part.n_left_out for part in parts)
+    table = pd.DataFrame([vars(entry) for entry in entries], dtype=object)
+    uns = {"read_cells": summary, "read_cells_columns": table.astype("category")}
+    if unit := _unit(parts, pixel_size):
+        uns["spatial_unit"] = unit
+    return uns
+
+
+def _unit(parts: list[Part], pixel_size: float | None) -> str | None:
+    units = {part.roles.unit for part in parts}
+    if pixel_size is None:
+        return units.pop() if len(units) == 1 else None
+    return None if "µm" in units and pixel_size != 1 else "µm"
+
+
+def check_units(parts: list[Part], pixel_size: float | None) -> None:
+    """Refuse to mix µm with pixels, and warn of scaling µm."""
+    metric = [part for part in parts if part.roles.unit == "µm"]
+    pixels = [part for part in parts if part.roles.unit == "px"]
+    if metric and pixels:
+        raise ValueError(
+            f"{metric[0].source} is in µm but {pixels[0].source} is in pixels. "
+            "Read them apart, the second with `pixel_size=`, and join them with `anndata.concat`."
+        )
+    if metric and pixel_size not in (None, 1):
+        warn(
+            f"Column {metric[0].roles.x[0]!r} of {metric[0].source} is in µm already, and is now multiplied "
+            f"by `pixel_size={pixel_size}`. Leave that out unless the software's calibration was wrong."
+        )
