@@ -4,9 +4,11 @@ import sys
 
 import speed_cohorts
 import speed_images
+import speed_reading
 import speed_scale
 
 BENCHMARKS = {**speed_images.BENCHMARKS, **speed_cohorts.BENCHMARKS, **speed_scale.BENCHMARKS}
+BENCHMARKS |= speed_reading.BENCHMARKS
 
 if __name__ == "__main__":
     if set(sys.argv[1:]) - set(BENCHMARKS):

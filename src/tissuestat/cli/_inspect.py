@@ -19,13 +19,13 @@ def inspect(files: list[Path], library_key: list[str] | None = None, every: bool
             raise ValueError(f"Inspect {str(stored[0])!r} by itself: only exports are read together.")
         if options or library_key:
             raise ValueError(f"{str(stored[0])!r} is read already, so the options for reading have no effect on it.")
-        adata = ad.read_zarr(files[0]) if files[0].is_dir() else ad.read_h5ad(files[0], backed="r")
+        adata = ad.read_zarr(files[0]) if files[0].is_dir() else ad.read_h5ad(files[0])
         if "read_cells_columns" not in adata.uns:
             raise ValueError(
                 f"{str(files[0])!r} has no record of how it was read. Inspect the export that it came from."
             )
     else:
-        adata = io.read_cells(files, library=library_key, **options)
+        adata = io.read_cells(files, library=None if library_key == ["image"] else library_key, **options)
     most = None if every else _MOST_ROWS
     sections = [_summary(adata), _images(adata, most), _types(adata, most), _columns(adata, most)]
     print("\n\n".join("\n".join(lines) for lines in sections))

@@ -5,7 +5,7 @@ import signal
 import sys
 import threading
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NoReturn
@@ -13,8 +13,11 @@ from typing import Any, NoReturn
 import numpy as np
 
 from .. import __version__
+from ._inspect import inspect
 from .demo import demo
 from .run import TOOLS, run
+
+_COMMANDS: dict[str, Callable[..., None]] = {"demo": demo, "inspect": inspect, "run": run}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -52,14 +55,20 @@ def _parser() -> argparse.ArgumentParser:
     for command in (shown, own):
         command.add_argument("--force", action="store_true", help="overwrite files in DIR")
 
-    add = own.add_argument_group("reading exports").add_argument
-    add("--x", help="the column of x, if it is not recognised")
-    add("--y", help="the column of y")
-    add("--label", help="the column to read as cell_type")
-    add("--pixel-size", type=float, help="multiply the coordinates by this")
-    add("--sheet", help="the one sheet of a workbook to read")
-    add("--encoding", help="of a text file, if it is not Unicode")
-    add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, if it is ambiguous")
+    seen = commands.add_parser("inspect", help="show how files of cells are read", allow_abbrev=False)
+    seen.add_argument("files", nargs="+", type=Path, metavar="FILE", help="exports, or folders of them")
+    seen.add_argument("--library-key", action="append", metavar="COLUMN", help="the image of a cell; may be repeated")
+    seen.add_argument("--all", action="store_true", dest="every", help="do not shorten long lists")
+
+    for command in (own, seen):
+        add = command.add_argument_group("reading exports").add_argument
+        add("--x", help="the column of x, if it is not recognised")
+        add("--y", help="the column of y")
+        add("--label", help="the column to read as cell_type")
+        add("--pixel-size", type=float, help="multiply the coordinates by this")
+        add("--sheet", help="the one sheet of a workbook to read")
+        add("--encoding", help="of a text file, if it is not Unicode")
+        add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, if it is ambiguous")
 
     several: dict[str, Any] = {"nargs": "+", "action": "extend"}
     add = own.add_argument_group("image tools").add_argument
@@ -119,7 +128,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         options["radii"] = [radius for part in options["radii"] for radius in part]
     try:
         with _as_a_command():
-            (demo if options.pop("command") == "demo" else run)(**options)
+            _COMMANDS[options.pop("command")](**options)
     except KeyboardInterrupt:
         _say("error", "interrupted")
         return 130

@@ -7,7 +7,7 @@ from typing import Any
 
 from natsort import natsorted
 
-from .._core.messages import import_extra, listing
+from .._core.messages import listing
 from . import _limits
 from ._counts import COMPANION, counts_of
 from ._delimited import read_delimited
@@ -50,7 +50,9 @@ def read_tables(path: Path, options: Options) -> list[Table]:
 
 
 def _read_parquet(path: Path, source: str) -> Table:
-    arrow, parquet = import_extra("pyarrow", "data"), import_extra("pyarrow.parquet", "data")
+    import pyarrow as pa
+    from pyarrow import parquet
+
     try:
         with path.open("rb") as stream:
             file = parquet.ParquetFile(stream)
@@ -60,7 +62,7 @@ def _read_parquet(path: Path, source: str) -> Table:
             # Constant columns take next to no space until they are loaded.
             _limits.check_size(source, max(unpacked, 8 * about.num_rows * about.num_columns), _limits.MAX_BYTES)
             return from_frame(file.read().to_pandas(), source)
-    except (arrow.ArrowException, OSError) as error:
+    except (pa.ArrowException, OSError) as error:
         raise ValueError(f"{source} is a damaged or incomplete Parquet file ({error}). Copy it again.") from error
 
 

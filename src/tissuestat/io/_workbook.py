@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._core.messages import UnknownNameError, import_extra, listing, unknown, warn
+from .._core.messages import UnknownNameError, listing, unknown, warn
 from . import _limits
 from ._table import HEADER_ROWS, NoCellsError, Options, Table, find_header, named_columns
 from ._values import proven_marks
@@ -19,7 +19,8 @@ from ._values import proven_marks
 
 def read_workbook(path: Path, source: str, options: Options) -> list[Table]:
     """Read the chosen sheets, or else every sheet that is not empty."""
-    openpyxl = import_extra("openpyxl", "data")
+    import openpyxl
+
     try:
         with zipfile.ZipFile(path) as archive:
             size = sum(member.file_size for member in archive.infolist())
