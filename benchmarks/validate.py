@@ -4,9 +4,10 @@ import multiprocessing
 import sys
 
 import validate_cohorts
+import validate_compare
 import validate_images
 
-STUDIES = {**validate_images.STUDIES, **validate_cohorts.STUDIES}
+STUDIES = {**validate_images.STUDIES, **validate_cohorts.STUDIES, **validate_compare.STUDIES}
 
 
 def run(job):

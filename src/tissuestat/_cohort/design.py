@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._core.arrays import Flags, Floats, Ints
+from .._core import Flags, Floats, Ints
 
 
 def orthonormal(columns: list[Floats]) -> list[Floats]:
@@ -39,3 +39,9 @@ def check_independent(matrix: Floats, terms: list[str]) -> None:
 def dummies(codes: Ints, levels: Ints) -> Floats:
     """Make a 0/1 column for each of `levels`."""
     return np.equal.outer(codes, levels).astype(float)
+
+
+def residuals(values: Floats, design: Floats) -> Floats:
+    """Regress each column of `values` on an intercept and `design`, and return what is left."""
+    basis, centred = basis_of(design)[0], values - values.mean(axis=0)
+    return centred - basis @ (basis.T @ centred)

@@ -6,10 +6,11 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from .._core.arrays import Floats, Ints
+from .._core import Floats, Ints
 
 MEANS = ("diggle", "mean", "baddeley", "landau")
 ENSEMBLES = ("ensemble", "combo", "resample")
+_POWER_OF_CELLS = {"mean": 0, "diggle": 1, "baddeley": 2}
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,7 @@ class Sample:
     def totals(self, weights: Floats, of_values: bool = False) -> Floats:
         """Sum each row of `weights`, or it times the values, over the images that have a value: (row, subject, r)."""
         n_rows, n_images = weights.shape
+        # A sparse matrix with a line for each row and subject, which holds the weights of that subject's images.
         ends = np.append((self.starts + n_images * np.arange(n_rows)[:, None]).ravel(), weights.size)
         matrix = sparse.csr_array(
             (weights.ravel(), np.tile(np.arange(n_images), n_rows), ends), (len(ends) - 1, n_images)
@@ -53,7 +55,7 @@ class Sample:
     def means(self, method: str) -> Floats:
         """Return a curve for each subject, by one of `MEANS`."""
         if method != "landau":
-            return self.weighted(self.n_cells[None] ** {"mean": 0, "diggle": 1, "baddeley": 2}[method])[0]
+            return self.weighted(self.n_cells[None] ** _POWER_OF_CELLS[method])[0]
         with np.errstate(invalid="ignore", divide="ignore"):
             area, n_cells = self.totals(np.stack([self.area, self.n_cells]))
             return area / n_cells**2 * self.totals((self.n_cells**2 / self.area)[None], of_values=True)[0]

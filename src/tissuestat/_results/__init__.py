@@ -1,5 +1,6 @@
 """Building, storing and finding results."""
 
+from .cohort import close_ledger, curves_behind, pair_table, read_analysis_set
 from .maps import MAP_TOOLS, axes_of, outline_of
 from .results import (
     LIBRARIES_KEY,
@@ -23,7 +24,9 @@ __all__ = [
     "axes_of",
     "categorical",
     "cells_behind",
+    "close_ledger",
     "curve_table",
+    "curves_behind",
     "fetch",
     "frame",
     "gather",
@@ -31,6 +34,8 @@ __all__ = [
     "index_columns",
     "outline_of",
     "pair_columns",
+    "pair_table",
+    "read_analysis_set",
     "safe_key",
     "stacked",
     "warn_of_gaps",

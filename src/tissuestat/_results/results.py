@@ -9,13 +9,12 @@ import numpy as np
 import pandas as pd
 
 from .._core import Ints, unknown, warn
-from .._inputs import Data, Images, InMemory, obs_of, single_source
+from .._inputs import LIBRARIES_KEY, Data, Images, InMemory, obs_of, single_source
 from .._version import __version__
 from .tables import categorical
 
 Result: TypeAlias = dict[str, Any]
 FORMAT_VERSION = 1
-LIBRARIES_KEY = "tissuestat_libraries"
 
 # The ending of each default key, with the call that stores it. The tools enter themselves.
 _calls: dict[str, str] = {}

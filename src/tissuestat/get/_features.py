@@ -7,15 +7,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._cohort.sample import MEANS
-from .._core.arrays import Floats
-from .._core.docstrings import COHORT_ARGUMENTS, documenter
-from .._core.messages import check_option, unknown
-from .._core.workers import Workers
-from .._inputs.cohort import MIN_CELLS, read_cohort
-from .._inputs.names import as_list
-from .._inputs.sources import Data
-from .._results.results import Result
+from .._core import COHORT_ARGUMENTS, Floats, Workers, check_option, documenter, unknown
+from .._inputs import MEANS, MIN_CELLS, Data, as_list
+from .._results import Result, read_analysis_set
 
 
 @documenter(COHORT_ARGUMENTS)
@@ -37,6 +31,7 @@ def features(
 
     Parameters
     ----------
+    {shared}
     radii
         The radii to keep, of those in the table; by default, all.
     aggregation
@@ -46,8 +41,8 @@ def features(
 
     Returns
     -------
-    A column named `source|target|r` for each pair and radius. It is NaN for a subject with no image of
-    `min_cells` cells.
+    A column named `source|target|r` for each pair and radius, with `region|` in front if the table has regions.
+    It is NaN for a subject with no image of `min_cells` cells; one warning sums up such losses.
 
     Examples
     --------
@@ -58,22 +53,36 @@ def features(
     ['T cell|tumor|20', 'T cell|tumor|40', 'time']
     """
     check_option("aggregation", aggregation, MEANS)
-    cohort = read_cohort(adata, key, subject_key, library_key, value, min_cells, pairs, table_key, aggregation)
-    grid = np.empty(0) if cohort.radii is None else cohort.radii
-    kept = np.arange(cohort.values.shape[2]) if radii is None else [_find_radius(r, grid) for r in np.ravel(radii)]
-    digits = next(digits for digits in range(6, 18) if len({f"{r:.{digits}g}" for r in grid}) == len(grid))
-    endings = [""] if cohort.radii is None else [f"|{r:.{digits}g}" for r in grid[kept]]
-    names = [
-        f"{cohort.types[source]}|{cohort.types[target]}{ending}"
-        for source, target in cohort.pairs
-        for ending in endings
-    ]
-    values = cohort.by_subject(aggregation, Workers(1, None, False))[0][:, :, kept]
-    wide = pd.DataFrame(np.hstack(list(values)), columns=names)
-    wide = pd.concat(
-        [wide, *(cohort.subjects.column(own, "obs_keys").rename(own) for own in as_list(obs_keys))], axis=1
+    analysis = read_analysis_set(
+        adata,
+        key,
+        subject_key=subject_key,
+        library_key=library_key,
+        value=value,
+        min_cells=min_cells,
+        pairs=pairs,
+        table_key=table_key,
+        aggregation=aggregation,
     )
-    return wide.set_axis(pd.Index(cohort.subjects.names, name="subject"))
+    grid, subjects = analysis.curves.radii, analysis.subjects
+    kept = list(range(analysis.n_radii))
+    if radii is not None:
+        kept = [_find_radius(r, np.empty(0) if grid is None else grid) for r in np.ravel(radii)]
+    stems = ["|".join(pair) for pair in analysis.pairs.names]
+    if (regions := analysis.pairs.regions) is not None:
+        stems = [f"{regions.names[code]}|{stem}" for code, stem in zip(regions.codes, stems, strict=True)]
+    endings = [""] if grid is None else [f"|{name}" for name in np.array(_distinct_names(grid))[kept]]
+    values, _ = analysis.by_subject(aggregation, Workers(1, None, False))
+    wide = pd.DataFrame(np.hstack(list(values[:, :, kept])), columns=[stem + end for stem in stems for end in endings])
+    wide = pd.concat([wide, *(subjects.column(own, "obs_keys").rename(own) for own in as_list(obs_keys))], axis=1)
+    analysis.ledger.warn()
+    return wide.set_axis(pd.Index(subjects.names, name="subject"))
+
+
+def _distinct_names(radii: Floats) -> list[str]:
+    """Spell radii with six digits, or as many as tell them apart."""
+    digits = next(digits for digits in range(6, 18) if len({f"{r:.{digits}g}" for r in radii}) == len(radii))
+    return [f"{r:.{digits}g}" for r in radii]
 
 
 def _find_radius(r: float, grid: Floats) -> int:

@@ -1,18 +1,23 @@
 """Plots. Each tool has one of the same name, which returns its Axes and does not call `show`."""
 
+from ._aggregate import aggregate
+from ._association import association
+from ._calibration import calibration
 from ._cells import cells
+from ._compare import compare
+from ._count_model import count_model
 from ._distance_function import distance_function
 from ._distribution_equality import distribution_equality
 from ._envelope_test import envelope_test
-from ._groups import aggregate, fanova, mixed_model
+from ._fanova import fanova
 from ._intensity import intensity
 from ._k_function import k_function
 from ._kamp import kamp
 from ._l_function import l_function
+from ._mixed_model import mixed_model
 from ._nhood_enrichment import nhood_enrichment
 from ._nn_clustering import nn_clustering
 from ._nn_dependence import nn_dependence
-from ._outcomes import association, count_model
 from ._pair_correlation import pair_correlation
 from ._relative_risk import relative_risk
 from ._segregation import segregation
@@ -22,7 +27,9 @@ from ._type_probability import type_probability
 __all__ = [
     "aggregate",
     "association",
+    "calibration",
     "cells",
+    "compare",
     "count_model",
     "distance_function",
     "distribution_equality",

@@ -3,15 +3,18 @@
 from .._results import announce as _announce
 from ._aggregate import aggregate
 from ._association import association
+from ._calibration import calibration
+from ._compare import compare
 from ._count_model import count_model
 from ._distance_function import distance_function
 from ._distribution_equality import distribution_equality
 from ._envelope_test import envelope_test
-from ._groups import fanova, mixed_model
+from ._fanova import fanova
 from ._intensity import intensity
 from ._k_function import k_function
 from ._kamp import kamp
 from ._l_function import l_function
+from ._mixed_model import mixed_model
 from ._nhood_enrichment import nhood_enrichment
 from ._nn_clustering import nn_clustering
 from ._nn_dependence import nn_dependence
@@ -24,6 +27,8 @@ from ._type_probability import type_probability
 __all__ = [
     "aggregate",
     "association",
+    "calibration",
+    "compare",
     "count_model",
     "distance_function",
     "distribution_equality",

@@ -6,12 +6,11 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from .._cohort.sample import MEANS
-from .._core.messages import check_option
-from .._core.workers import Workers
-from .._inputs.cohort import MIN_CELLS, read_cohort
-from .._inputs.sources import Data
-from .._results.results import Destination, Result
+from .._cohort import MEANS
+from .._core import check_option
+from .._inputs import MIN_CELLS, Data
+from .._results import Result
+from ._cohort_call import CohortCall
 from ._docs import documented_for_cohorts
 
 
@@ -36,6 +35,7 @@ def aggregate(
 
     Parameters
     ----------
+    {shared}
     method
         With n the cells of the types involved, an image's weight is n for `"diggle"`, n² for `"baddeley"` and 1
         for `"mean"` (Samorodnitsky and Wu 2024). `"landau"` weighs by n² over the area; its weights do not sum
@@ -44,7 +44,8 @@ def aggregate(
     Returns
     -------
     Stores `uns["{key}_aggregate"]` or, with `copy`, returns it. Its `table` has `subject`, `source`, `target`, `r`,
-    `value`, and `n_libraries`, the images behind the value. The value is NaN if there are none.
+    `value`, and `n_libraries`, the images behind the value. The value is NaN if there are none. `excluded` lists
+    what was left out.
 
     Examples
     --------
@@ -56,10 +57,10 @@ def aggregate(
     [3, 3, 3, 3]
     """
     check_option("method", method, MEANS)
-    destination = Destination.for_cohort(adata, table_key, key, "aggregate", key_added, copy)
-    cohort = read_cohort(adata, key, subject_key, library_key, value, min_cells, pairs, table_key, method)
-    values, counts = cohort.by_subject(method, Workers(n_jobs, None, show_progress_bar))
-    table = cohort.table({"value": values, "n_libraries": counts}, {"subject": cohort.subjects.names}, by_radius=True)
+    call = CohortCall.of("aggregate", locals(), aggregation=method)
+    values, counts = call.analysis.by_subject(method, call.workers)
+    subjects = {"subject": call.analysis.subjects.names}
+    table = call.table({"value": values, "n_libraries": counts}, subjects, by_radius=True)
     table.insert(0, "subject", table.pop("subject"))
     table = table.iloc[np.argsort(table["subject"].cat.codes.to_numpy(), kind="stable")].reset_index(drop=True)
-    return destination.deliver("aggregate", cohort.params | {"method": method}, table=table)
+    return call.deliver({"method": method}, table=table)

@@ -6,19 +6,11 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from .._cohort.association import Association, least_subjects
-from .._cohort.design import check_independent
-from .._cohort.sample import ENSEMBLES, MEANS
-from .._core.messages import check_count, check_option, warn
-from .._core.tasks import Seed, Streams
-from .._core.workers import Workers
-from .._inference.combine import CORR_METHODS, adjusted
-from .._inputs.cohort import MIN_CELLS, read_cohort
-from .._inputs.names import as_list
-from .._inputs.outcomes import read_outcome
-from .._inputs.sources import Data
-from .._results.results import Destination, Result
-from .._results.tables import stacked
+from .._cohort import ENSEMBLES, MEANS, Association
+from .._core import Seed, check_count, check_option, listing
+from .._inputs import MIN_CELLS, Data, as_list, read_outcome
+from .._results import Result
+from ._cohort_call import CohortCall, by_pair
 from ._docs import documented_for_cohorts
 
 
@@ -57,8 +49,12 @@ def association(
     radius has to be picked (SPOT; Samorodnitsky and Wu 2024). Radii at which fewer than a fifth of the
     subjects have a value other than 0 are left out.
 
+    This is the paper's test, with its asymptotic p-values. For an effect with its interval, and a p-value that holds
+    in small cohorts, use :func:`~tissuestat.tl.compare`.
+
     Parameters
     ----------
+    {shared}
     outcome_key
         The `obs` column with each subject's outcome or, for survival, time.
     event_key
@@ -73,7 +69,8 @@ def association(
     reference
         The level of a binary outcome that counts as 0; by default, the first.
     event_value
-        The value of `event_key` that marks an event, such as `"Dead"` or 2. Other values are censored.
+        The value of `event_key` that marks an event, such as `"Dead"` or 2, or a list of them. Other values are
+        censored.
     n_ensemble
         The number of random weightings.
     n_bootstrap
@@ -86,11 +83,12 @@ def association(
     -------
     Stores `uns["{key}_association"]` or, with `copy`, returns it. Its tables:
 
-    - `table`: for each pair, the omnibus `pvalue`, `pvalue_adj`, `n_subjects`, `n_libraries` and, with `permute`,
-      the Wald tests' combination as `pvalue_asymptotic`;
+    - `table`: for each pair, the omnibus `pvalue`, `pvalue_adj`, `n_subjects`, `n_libraries`, `n_radii`, for
+      survival `n_events` and, with `permute`, the Wald tests' combination as `pvalue_asymptotic`;
     - `by_radius`: `coef` (the log hazard ratio, log odds ratio or slope for one unit of `value`), `se`,
-      `robust_se`, `pvalue`, `effect_size` (the robust effect size index), `n_subjects` and, with
-      `n_bootstrap`, `effect_lower` and `effect_upper`.
+      `robust_se`, `pvalue`, `effect_size` (the robust effect size index), the values' `sd`, `n_subjects` and, with
+      `n_bootstrap`, `effect_lower` and `effect_upper`;
+    - `excluded` and `coding`: what was left out, and how each column was read.
 
     Examples
     --------
@@ -102,7 +100,6 @@ def association(
     [True]
     """
     check_option("aggregation", aggregation, MEANS + ENSEMBLES)
-    check_option("corr_method", corr_method, CORR_METHODS)
     check_count("n_ensemble", n_ensemble, 1)
     check_count("n_bootstrap", n_bootstrap, 0)
     check_count("n_perms", n_perms, 1)
@@ -110,33 +107,40 @@ def association(
         raise ValueError(
             f"`permute` would refit the whole {aggregation!r} for each draw. Pass a mean, such as aggregation='diggle'."
         )
-    destination = Destination.for_cohort(adata, table_key, key, "association", key_added, copy)
-    workers, streams = Workers(n_jobs, None, show_progress_bar), Streams.seeded(rng)
-    cohort = read_cohort(adata, key, subject_key, library_key, value, min_cells, pairs, table_key, aggregation)
-    outcome = read_outcome(cohort.subjects, outcome_key, event_key, model, reference, event_value)
-    design, complete = cohort.subjects.design(covariates, np.isfinite(outcome.values + outcome.event))
-    needed = [name for name in (outcome_key, event_key, *as_list(covariates)) if name is not None]
-    cohort.subjects.keep_complete(complete, least_subjects(len(design.terms)), needed)
-    check_independent(design.matrix[complete], design.terms)
+    call = CohortCall.of("association", locals(), aggregation)
+    analysis, covariates = call.analysis, as_list(covariates)
+    outcome = read_outcome(
+        analysis.subjects, outcome_key, event_key, covariates, model=model, reference=reference, event_value=event_value
+    )
     if aggregation == "resample":
-        warn("aggregation='resample' rejects about 8% of true nulls at the 5% level. Prefer 'ensemble' or 'combo'.")
-
+        analysis.ledger.note(
+            "aggregation='resample' rejects about 8% of true nulls at the 5% level. Prefer 'ensemble' or 'combo'."
+        )
     options: dict[str, Any] = {"aggregation": aggregation, "n_ensemble": n_ensemble, "n_bootstrap": n_bootstrap}
     options["n_perms"] = n_perms if permute else 0
-    analysis = Association(outcome.model, outcome.values, outcome.event, design.matrix, **options)
-    results, counts = cohort.test_pairs(analysis, complete, streams, workers, "association")
-    n_fits, n_failed = (sum(result.get(name, 0) for result in results) for name in ("n_fits", "n_failed"))
-    failures = (
-        f"{n_failed:,} of {n_fits:,} fits are NaN and left out of the omnibus p-value: the statistic is constant or "
-        "collinear with a covariate, or it or a covariate separates the outcome."
-    )
-    cohort.warn_of_failures([result["reason"] for result in results], failures if n_failed else "")
-    pvalue = stacked(results, ["omnibus"])["omnibus"]
-    wald = {"pvalue_asymptotic": stacked(results, ["asymptotic"])["asymptotic"]} if permute else {}
-    table = cohort.table({"pvalue": pvalue, **wald, "pvalue_adj": adjusted(pvalue, corr_method)} | counts)
-    names = ["coef", "se", "robust_se", "pvalue", "effect_size"] + ["effect_lower", "effect_upper"] * (n_bootstrap > 0)
-    columns = stacked(results, [*names, "n_known"], cohort.values.shape[2:])
-    columns["n_subjects"] = np.nan_to_num(columns.pop("n_known")).astype(int)
-    params = cohort.params | outcome.params | options | {"permute": bool(permute)}
-    params |= {"covariates": as_list(covariates), "corr_method": corr_method, "entropy": str(streams.entropy)}
-    return destination.deliver("association", params, table=table, by_radius=cohort.table(columns, by_radius=True))
+    test = Association(outcome.model, outcome.values, outcome.event, outcome.covariates.matrix, **options)
+    results = analysis.test_pairs(test, call.streams, call.workers, "association")
+
+    analysis.record_failures([result.reason for result in results])
+    if n_failed := by_pair(results, "n_failed").sum():
+        causes = "the statistic is constant or separates the outcome"
+        if covariates:
+            causes += f", or a covariate ({listing(covariates)}) is collinear with it or separates the outcome"
+        n_fits = by_pair(results, "n_fits").sum()
+        analysis.ledger.note(f"{n_failed:,} of {n_fits:,} fits are NaN and left out of the omnibus p-value: {causes}.")
+    names = ["coef", "se", "robust_se", "pvalue", "effect_size"]
+    if n_bootstrap:
+        names += ["effect_lower", "effect_upper"]
+    by_radius = {name: by_pair(results, name, (analysis.n_radii,)) for name in [*names, "sd", "n_subjects"]}
+    why = "no fit exists there, or over four fifths of the subjects have 0 or no value"
+    n_radii = analysis.count_radii(~np.isnan(by_radius["pvalue"]), why)
+
+    columns = {"pvalue": by_pair(results, "omnibus")}
+    if permute:
+        columns["pvalue_asymptotic"] = by_pair(results, "asymptotic")
+    columns |= {"pvalue_adj": call.adjusted(columns["pvalue"])} | call.counts(n_radii)
+    if outcome.model == "cox":
+        columns["n_events"] = (analysis.present & (outcome.event == 1)).sum(axis=1)
+    params = outcome.params | options | {"permute": bool(permute), "covariates": covariates}
+    params["entropy"] = str(call.streams.entropy)
+    return call.deliver(params, table=call.table(columns), by_radius=call.table(by_radius, by_radius=True))

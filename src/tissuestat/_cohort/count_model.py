@@ -1,0 +1,68 @@
+"""The Poisson GEE of cell counts."""
+
+import threading
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from .._core import Floats, Ints
+from .regression import Estimates, robust_regression
+
+CORRELATIONS = ("exchangeable", "independence", "unstructured")
+# Warning filters belong to the whole process, and two threads that save and restore them at once would corrupt them.
+_filters_lock = threading.Lock()
+
+
+@dataclass(frozen=True)
+class CountFit:
+    """The estimates by term; NaN if the fit did not converge."""
+
+    coef: Floats
+    naive_se: Floats
+    robust_se: Floats
+    scale: float
+
+    @property
+    def pvalue(self) -> Floats:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return 2 * special.ndtr(-np.abs(self.coef / self.robust_se))
+
+
+def poisson_gee(counts: Ints, design: Floats, areas: Floats, subject: Ints, row: Ints, correlation: str) -> CountFit:
+    """Fit counts on `design`, with log area as the offset. Each count is one `row` of its `subject`'s."""
+    from statsmodels.genmod import cov_struct, families
+    from statsmodels.genmod.generalized_estimating_equations import GEE
+    from statsmodels.tools.sm_exceptions import ModelWarning
+
+    nothing = np.full(design.shape[1], np.nan)
+    failure = CountFit(nothing, nothing, nothing, np.nan)
+    structure = getattr(cov_struct, correlation.capitalize() if row.any() else "Independence")()
+    units = np.abs(design).max(axis=0)
+    # The fit is judged by its result, so statsmodels' own warnings are held back.
+    with _filters_lock, warnings.catch_warnings(action="ignore", category=ModelWarning), np.errstate(all="ignore"):
+        model = GEE(counts, design / units, subject, row, families.Poisson(), structure, offset=np.log(areas))
+        try:
+            fit = model.fit(scale="X2", maxiter=200, ctol=1e-9)
+        except (np.linalg.LinAlgError, ValueError):
+            return failure
+        # A rate that runs off to 0, as for a level with no cells, stops the iteration without a finite estimate.
+        if fit is None or not fit.converged or not fit.fittedvalues.min() > 1e-6:
+            return failure
+        naive, robust = fit.standard_errors("naive"), fit.standard_errors("robust")
+    return CountFit(fit.params / units, naive / units, robust / units, float(fit.scale))
+
+
+def effects_by_type(counts: Ints, areas: Floats, covariates: Floats) -> Estimates:
+    """Fit each type on its own. `counts` are by subject, type and region, and `areas` by subject and region."""
+    n_subjects, n_types, n_regions = counts.shape
+    units = np.abs(covariates).max(axis=0)
+    terms = np.repeat((covariates / units)[:, None], n_regions, axis=1)
+    regions = np.broadcast_to(np.eye(n_regions)[:, 1:], (n_subjects, n_regions, n_regions - 1))
+    rates = counts.swapaxes(0, 1) / np.where(areas > 0, areas, np.nan)
+    weights = np.repeat(areas[None] / areas.max(), n_types, axis=0)
+    fit = robust_regression(rates, weights, np.concatenate([terms, regions], axis=2)[None], log=True)
+    fit = fit.first(len(units))
+    finite = ~fit.endless
+    return Estimates(np.where(finite, fit.coef / units, np.nan), np.where(finite, fit.se / units, np.nan), fit.freedom)

@@ -1,0 +1,129 @@
+"""One pair of a `compare` result: its curves, its subjects, and their survival."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ._axes import ratio_axis
+from ._canvas import legend, pair_title, panel_title, pvalue_label, text
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+#: Colours that stay apart for the colour-blind, and in print.
+THIRDS = {"low": "#0072b2", "middle": "#999999", "high": "#d55e00"}
+
+
+def effect_name(params: dict[str, Any]) -> str:
+    """Name the effect, briefly."""
+    return str(params["effect"]).replace("standard deviation", "SD")
+
+
+def describe(rows: pd.DataFrame, params: dict[str, Any]) -> tuple[str, str]:
+    """Name a pair, and state the result of each of its terms."""
+    first = rows.iloc[0]
+    region = f"in {text(first['region'], 30)}" if "region" in rows else ""
+    lines = []
+    for row in rows.itertuples():
+        beyond = row.pvalue_beyond_abundance
+        size = f"{effect_name(params)} {row.effect:.3g} ({row.ci_low:.3g} to {row.ci_high:.3g})"
+        lines.append(f"{text(row.term, 30)}:\n{size}" if len(rows) == 1 else f"{text(row.term, 24)}: {size}")
+        lines.append(
+            pvalue_label(row.pvalue) + ("" if np.isnan(beyond) else f"; beyond abundance {pvalue_label(beyond)}")
+        )
+    if first.get("pvalue_proportional", 1) <= 0.05:
+        lines.append(f"hazards are not proportional ({pvalue_label(first['pvalue_proportional'])})")
+    return panel_title(pair_title(first["source"], first["target"]), region), panel_title(*lines)
+
+
+def _value_axis(ax: Axes, which: str, values: pd.Series, params: dict[str, Any], label: str = "") -> None:
+    """Name the axis of the values, mark their null, and let ratios that span much have a logarithmic scale."""
+    name = params["value"]
+    ax.set(**{f"{which}label": ("observed / expected" if name == "ratio" else text(name)) + label})
+    if name in ("ratio", "excess", "z"):
+        line = ax.axhline if which == "y" else ax.axvline
+        line(1 if name == "ratio" else 0, color="0.5", linewidth=0.8, linestyle="--", zorder=0)
+    positive = values[values > 0]
+    if name == "ratio" and len(positive) and values.min() >= 0 and values.max() > 5 * positive.median():
+        if values.min() > 0:
+            ratio_axis(ax, which)
+        else:
+            # Linear below 1, so that a subject with no close pair stays in view.
+            getattr(ax, f"set_{which}scale")("symlog", linthresh=1)
+            getattr(ax, f"{which}axis").set_major_formatter("{x:g}")
+            getattr(ax, f"set_{which}lim")(-0.08, 1.3 * values.max())
+
+
+def draw_curves(ax: Axes, curves: pd.DataFrame, params: dict[str, Any], colors: dict[str, Any]) -> None:
+    """Draw each group's mean curve in its band."""
+    if "r" not in curves:
+        raise ValueError("This result has no radii, so it has no curves. Choose another `kind`.")
+    lines, names = [], []
+    for name, own in curves.groupby("group", observed=True):
+        single = len(own) == 1
+        lines += ax.plot(own["r"], own["value"], color=colors[name], marker="o" if single else None)
+        ax.fill_between(own["r"], own["ci_low"], own["ci_high"], color=colors[name], alpha=0.2, lw=8 if single else 0)
+        names.append(f"{name} (n = {own['n_subjects'].max()})")
+    _value_axis(ax, "y", curves["value"].dropna(), params)
+    # A band of two or three subjects can be endless.
+    low, high = ax.get_ylim()
+    if params["value"] == "ratio" and high > 4 * curves["value"].max() > 0:
+        high = 4 * curves["value"].max()
+        ax.set_ylim(max(low, curves["value"].min() / 4) if ax.get_yscale() == "log" else max(low, -high / 30), high)
+    ax.set_xlabel(f"r ({text(params['unit'])})" if "unit" in params else "r")
+    legend(ax, lines, names, title=params.get("group_key", "third of subjects"))
+
+
+def draw_subjects(ax: Axes, subjects: pd.DataFrame, params: dict[str, Any], colors: dict[str, Any]) -> None:
+    """Draw a dot for each subject: by group, with the group's weighted mean, or against the score."""
+    areas = 6 + 60 * subjects["weight"] / subjects["weight"].max()
+    style: dict[str, Any] = {
+        "s": areas,
+        "c": [colors[name] for name in subjects["group"]],
+        "alpha": 0.75,
+        "linewidths": 0,
+    }
+    if "group_key" not in params:
+        ax.scatter(subjects["value"], subjects["outcome"], **style)
+        ax.set_ylabel(text(params["outcome_key"]))
+        _value_axis(ax, "x", subjects["value"], params, ", mean over radii" if "radii" in params else "")
+        return
+    # Steps of the golden ratio spread the dots evenly, and put a subject at the same place in each group.
+    places = subjects["group"].cat.codes + 0.44 * (subjects["subject"].cat.codes * 0.618034 % 1 - 0.5)
+    if params["paired"]:
+        for _, own in subjects.assign(place=places).sort_values("place").groupby("subject", observed=True):
+            ax.plot(own["place"], own["value"], color="0.7", linewidth=0.7, zorder=1)
+    ax.scatter(places, subjects["value"], zorder=2, **style)
+    for code, own in subjects.groupby(subjects["group"].cat.codes):
+        ax.hlines(np.average(own["value"], weights=own["weight"]), code - 0.32, code + 0.32, color="k", zorder=3)
+    ax.set_xticks(range(len(colors)), [text(name, 18) for name in colors])
+    ax.set(xlabel=text(params["group_key"]), xlim=(-0.6, len(colors) - 0.4))
+    _value_axis(ax, "y", subjects["value"], params, ", mean over radii" if "radii" in params else "")
+
+
+def draw_survival(ax: Axes, subjects: pd.DataFrame, params: dict[str, Any], colors: dict[str, Any]) -> None:
+    """Draw the Kaplan–Meier curve of each third, with the numbers at risk below."""
+    end = subjects["outcome"].max() if len(subjects) else 1
+    ax.set(xlim=(-0.04 * end, 1.04 * end), ylim=(0, 1.03), ylabel="share without an event")
+    ax.locator_params(axis="x", nbins=5)
+    times = [time for time in ax.get_xticks() if 0 <= time <= end]
+
+    def below(row: int, x: float, words: str, across: str = "data", **style: Any) -> None:
+        place = {"xycoords": (across, "axes fraction"), "xytext": (0, -34 - 12 * row), "textcoords": "offset points"}
+        ax.annotate(words, (x, 0), va="top", fontsize="small", annotation_clip=False, **place, **style)
+
+    below(0, -0.04, "at risk", "axes fraction", ha="right")
+    lines, names = [], []
+    for row, (name, own) in enumerate(subjects.sort_values("outcome").groupby("group", observed=True), 1):
+        color, censored = colors[name], own[own["event"] == 0]
+        lines += ax.step([0, *own["outcome"]], [1, *own["survival"]], where="post", color=color)
+        ax.plot(censored["outcome"], censored["survival"], "|", color=color, markersize=6)
+        names.append(f"{name}: {own['value'].min():.3g} to {own['value'].max():.3g}")
+        below(row, -0.04, name, "axes fraction", ha="right", color=color)
+        for time in times:
+            below(row, time, str((own["outcome"] >= time).sum()), ha="center", color=color)
+    ax.set_xlabel(text(params["outcome_key"]))
+    legend(ax, lines, names, title="third of subjects")

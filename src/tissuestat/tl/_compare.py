@@ -1,0 +1,130 @@
+"""The cohort test to reach for first."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from .._core import Seed
+from .._inputs import Data, as_list, compare_groups, compare_outcome
+from .._results import Result
+from ._cohort_call import CohortCall
+from ._compare_tables import abundance_table, effect_table, group_curves, subject_table
+from ._compare_values import caveat_of, narrowed, subject_values
+from ._docs import documented_for_cohorts
+
+
+@documented_for_cohorts
+def compare(
+    adata: Data,
+    key: str | Result | pd.DataFrame,
+    *,
+    group_key: str | None = None,
+    outcome_key: str | None = None,
+    event_key: str | None = None,
+    event_value: Any = None,
+    reference: Any = None,
+    subject_key: str | None = None,
+    library_key: str | None = None,
+    covariates: Sequence[str] = (),
+    paired: bool = False,
+    value: str | None = None,
+    pairs: Sequence[tuple[Any, Any]] | None = None,
+    radii: tuple[float | None, float | None] | None = None,
+    rng: Seed = None,
+    corr_method: str = "fdr_bh",
+    table_key: str | None = None,
+    key_added: str | None = None,
+    copy: bool = False,
+    n_jobs: int | None = None,
+    show_progress_bar: bool = True,
+) -> Result | None:
+    """Test whether the arrangement of cells differs between groups, or goes with survival or a score.
+
+    Each image's curve is averaged over the radii, and each subject's images are averaged with weights that grow with
+    their cells, so no image needs to be dropped. A second p-value tells whether a finding is more than a difference
+    in the number of cells. Effects of opposite sign at different radii cancel: narrow `radii`, or use
+    :func:`~tissuestat.tl.fanova`.
+
+    Parameters
+    ----------
+    {shared}
+    group_key
+        The `obs` column with two or more groups. Give this or `outcome_key`.
+    outcome_key
+        The `obs` column with each subject's score or, with `event_key`, survival time.
+    event_key
+        The `obs` column that is true or 1 for an event, and false or 0 for a censored time.
+    event_value
+        The value of `event_key` that marks an event, such as `"Dead"`, or a list of them.
+    reference
+        The group that the others are set against; by default, the first.
+    paired
+        Subjects have images in several groups, as before and after treatment, and are compared with themselves.
+    value
+        The column to test. By default it is observed / expected, squared for L, or `observed` where nothing is
+        expected. A column that can be negative, such as `"excess"`, gives differences in place of fold changes.
+    radii
+        `(low, high)`: use only the radii in this range, ends included. Either may be `None`.
+    rng
+        Accepted as by the other tools. No p-value here is random.
+    corr_method
+        How statsmodels adjusts the p-values. The family is all rows of a table.
+
+    Returns
+    -------
+    Stores `uns["{key}_compare"]` or, with `copy`, returns it. Its tables:
+
+    - `table`: for each pair and `term`, the `effect` with its 95% interval `ci_low` to `ci_high`, `pvalue`,
+      `pvalue_beyond_abundance`, each with its `_adj`, `n_subjects`, `n_libraries` and `n_radii`. For survival also
+      `n_events`, and `pvalue_proportional`, which is small if the hazard ratio changes over time. Mirror pairs of a
+      symmetric statistic have one row;
+    - `subjects`: each subject's `value`, `weight` and `group`. For an outcome the groups are the thirds of the
+      values, and there are `outcome` and, for survival, `event` and the third's Kaplan–Meier `survival`;
+    - `by_radius`: each `group`'s mean curve as `value`, with `ci_low` and `ci_high`, not adjusted for covariates;
+    - `abundance`: the same question about each type's share of the cells;
+    - `excluded` and `coding`: what was left out, and how each column was read.
+
+    `params["effect"]` says what `effect` is: a fold change or a difference between groups, or a hazard ratio or slope
+    per standard deviation of the values' normal scores. `params["caveat"]`, if present, limits what the p-values mean.
+
+    Examples
+    --------
+    >>> import tissuestat as ts
+    >>> adata = ts.datasets.simulate_cohort(rng=0)
+    >>> ts.tl.kamp(adata, "cell_type", groups=["T cell"], library_key="image")
+    >>> ts.tl.compare(adata, "cell_type_kamp", group_key="group", subject_key="patient")
+    >>> row = ts.get.table(adata, "cell_type_kamp_compare").iloc[0]
+    >>> row["term"], bool(row["ci_low"] > 1), bool(row["pvalue_beyond_abundance"] < 0.01)
+    ('responder vs non-responder', True, True)
+    """
+    if (group_key is None) == (outcome_key is None):
+        raise ValueError("Pass either `group_key`, to compare groups, or `outcome_key`, for survival or a score.")
+    if group_key is not None and (event_key is not None or event_value is not None):
+        raise ValueError("`event_key` and `event_value` belong to a survival time. Pass the time as `outcome_key`.")
+    if group_key is None and (paired or reference is not None):
+        raise ValueError("`paired` and `reference` belong to groups. Pass `group_key`, or leave them out.")
+    if paired and subject_key is None:
+        raise ValueError("A paired test needs `subject_key`, the column that tells which images belong together.")
+    call = CohortCall.of("compare", locals(), visit_key=group_key if paired else None)
+    symmetric = len(set(call.analysis.curves.originals)) < len(call.analysis.pairs)
+    call = replace(call, analysis=narrowed(call.analysis, radii))
+    analysis, covariates = call.analysis, as_list(covariates)
+    if group_key is not None:
+        comparison = compare_groups(analysis.subjects, group_key, reference, covariates, bool(paired))
+    else:
+        comparison = compare_outcome(analysis.subjects, str(outcome_key), event_key, event_value, covariates)
+    values = subject_values(analysis, comparison)
+
+    tables = {
+        "table": effect_table(call, comparison, values),
+        "subjects": subject_table(analysis, comparison, values),
+        "by_radius": group_curves(call, values),
+        "abundance": abundance_table(call, comparison),
+    }
+    effect = "fold change" if values.log else "difference"
+    if group_key is None:
+        effect = "slope per standard deviation" if event_key is None else "hazard ratio per standard deviation"
+    params = {"effect": effect, "symmetric": symmetric, "radii": analysis.curves.radii, "covariates": covariates}
+    return call.deliver(comparison.params | params | {"caveat": caveat_of(analysis)}, **tables)
