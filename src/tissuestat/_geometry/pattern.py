@@ -23,6 +23,7 @@ class Pattern:
     window: Window
     values: Floats  # cells × whatever numbers the tool asked for
     graph: Any = None  # a sparse cells × cells matrix, if the tool asked for one
+    strata: Ints | None = None  # the set, numbered from 0, within which each cell's label is shuffled
 
     def __len__(self) -> int:
         return len(self.xy)
@@ -57,4 +58,7 @@ class Pattern:
     def subset(self, keep: Flags | Ints) -> "Pattern":
         """Keep some cells, in the same window."""
         graph = None if self.graph is None else self.graph[keep][:, keep]
-        return replace(self, xy=self.xy[keep], classes=self.classes[keep], values=self.values[keep], graph=graph)
+        strata = None if self.strata is None else self.strata[keep]
+        return replace(
+            self, xy=self.xy[keep], classes=self.classes[keep], values=self.values[keep], graph=graph, strata=strata
+        )

@@ -1,6 +1,6 @@
 """The columns that a tool needs from one source, checked."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -23,6 +23,9 @@ class Request:
     layer: str | None = None
     intensity_key: str | None = None
     graph_key: str | None = None
+    region_key: str | None = None
+    strata_key: str | None = None
+    coordinate_system: str | None = None
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,8 @@ class Cells:
     labels: Coded | Flags  # flags are cells × markers
     values: Floats  # cells × requested numbers
     graph: Any = None
+    strata: Coded | None = None
+    regions: Coded | None = None
 
     def __len__(self) -> int:
         return len(self.xy)
@@ -40,10 +45,14 @@ class Cells:
     def take(self, rows: Ints) -> "Cells":
         """Select increasing rows, without a copy if they are consecutive."""
         index = slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] + 1 == len(rows) else rows
-        labels = self.labels
-        labels = Coded(labels.codes[index], labels.names) if isinstance(labels, Coded) else labels[index]
-        graph = None if self.graph is None else self.graph[index][:, index]
-        return replace(self, xy=self.xy[index], labels=labels, values=self.values[index], graph=graph)
+        return Cells(
+            xy=self.xy[index],
+            labels=self.labels.take(index) if isinstance(self.labels, Coded) else self.labels[index],
+            values=self.values[index],
+            graph=None if self.graph is None else self.graph[index][:, index],
+            strata=None if self.strata is None else self.strata.take(index),
+            regions=None if self.regions is None else self.regions.take(index),
+        )
 
 
 #: Where cells are to be had: from a file, or from images already read.
@@ -85,11 +94,17 @@ def read_cells_by_image(source: Source, request: Request) -> dict[str, Cells]:
     if request.graph_key is not None:
         remedy = "Build it first, as with `squidpy.gr.spatial_neighbors_knn(adata, library_key=...)`."
         graph = sparse.csr_matrix(source.read("obsp", request.graph_key, "graph", remedy))
-    cells = Cells(xy, labels, np.column_stack(columns) if columns else np.empty((len(xy), 0)), graph)
+    values = np.column_stack(columns) if columns else np.empty((len(xy), 0))
+    strata = _optional_labels(source, request.strata_key, "strata_key")
+    cells = Cells(xy, labels, values, graph, strata, _optional_labels(source, request.region_key, "region_key"))
     libraries = source.libraries(request.library_key)
     if request.library_key is None and len(xy):
         return {source.name: cells}
     return {name: cells.take(rows) for name, rows in rows_by_library(libraries).items()}
+
+
+def _optional_labels(source: Source, key: str | None, argument: str) -> Coded | None:
+    return None if key is None else encode(source.read("obs", key, argument))
 
 
 def _coordinates(source: Source, key: str) -> Floats:

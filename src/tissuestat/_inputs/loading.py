@@ -51,7 +51,17 @@ def _pattern(parts: list[Cells], types: tuple[str, ...], window: Window) -> Patt
         window=window,
         values=_joined([part.values for part in parts]),
         graph=None if graphs[0] is None else sparse.block_diag(graphs, "csr"),
+        strata=_strata([part.strata for part in parts if part.strata is not None]),
     )
+
+
+def _strata(parts: list[Coded]) -> Ints | None:
+    """Number the strata that occur from 0, in the order of their names. Cells without one form the first."""
+    if not parts:
+        return None
+    names = sorted({name for part in parts for name in part.present()})
+    codes = _joined([part.recoded(names) for part in parts])
+    return codes - codes.min()
 
 
 def _joined(arrays: list[Any]) -> Any:

@@ -17,6 +17,10 @@ class Coded(NamedTuple):
     codes: Ints
     names: list[str]
 
+    def take(self, rows: Ints | slice) -> "Coded":
+        """Select some rows."""
+        return Coded(self.codes[rows], self.names)
+
     def recoded(self, names: Sequence[str]) -> Ints:
         """Return indices into other names, -1 for those not among them."""
         position = {name: index for index, name in enumerate(names)}

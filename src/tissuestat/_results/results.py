@@ -87,7 +87,10 @@ def image_params(images: Images, pairs: Ints | None = None) -> dict[str, Any]:
     params: dict[str, Any] = {
         "cluster_key": request.cluster_key or None,
         "library_key": request.library_key,
+        "region_key": request.region_key,
+        "strata_key": request.strata_key,
         "spatial_key": request.spatial_key,
+        "coordinate_system": request.coordinate_system,
         "window": images.rule.kind,
         "n_cells": sum(images.sizes),
     }

@@ -30,8 +30,11 @@ class SharedArguments:
     pairs: Any = None
     groups: Any = None
     library_key: str | None = None
+    region_key: str | None = None
+    strata_key: str | None = None
     spatial_key: str = "spatial"
     table_key: str | None = None
+    coordinate_system: str | None = None
     radii: Any = None
     window: WindowLike = "hull"
     rng: Seed = 0
@@ -77,6 +80,9 @@ class ImageCall:
             given.table_key,
             Workers(given.n_jobs, given.client, given.show_progress_bar),
             given.window,
+            region_key=given.region_key,
+            strata_key=given.strata_key,
+            coordinate_system=given.coordinate_system,
             **to_read,
         )
 
