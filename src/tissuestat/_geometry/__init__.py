@@ -1,17 +1,23 @@
 """Windows, edge weights, the cell grid and the compiled kernels. Knows nothing of AnnData."""
 
 from .bins import Bins, distance_slack, make_bins
+from .border import signed_distances
 from .gaussian import sums_at_cells, sums_on_lattice
 from .grid import Tile, cut_into_tiles, row_height, sort_into_rows, subgrid
 from .nearest import nearest_distances, places_of, rows_for_nearest
 from .nearest_draws import WORD, Lists, Urn, draw_masks, search_drawn, walk_lists
 from .pair_sums import WeightSums, class_sums, class_sums_and_moments, sums_by_type
 from .pattern import ANY, Pattern
+from .pieces import Pieces, count_far_pieces, find_pieces
 from .raster import KernelMass, Pixels, even_lattice
+from .regions import assign_cells, outlines_of_labels, without_overlap
 from .relabelled import relabelled_sums
+from .shapes import as_area, polygons_in, repaired, united
+from .shares import default_bandwidth, local_share
 from .surroundings import add_surroundings, boundary_distances
+from .tissue import Tissue, find_tissue, tissue_outline
 from .weights import CORRECTIONS, ISOTROPIC, Weights, edge_weights
-from .window import WINDOWS, Window, fit_window, outline, rounding_of
+from .window import WINDOWS, Window, bounding_box, fit_window, outline, rounding_of
 
 __all__ = [
     "ANY",
@@ -23,35 +29,52 @@ __all__ = [
     "KernelMass",
     "Lists",
     "Pattern",
+    "Pieces",
     "Pixels",
     "Tile",
+    "Tissue",
     "Urn",
     "WeightSums",
     "Weights",
     "Window",
     "add_surroundings",
+    "as_area",
+    "assign_cells",
     "boundary_distances",
+    "bounding_box",
     "class_sums",
     "class_sums_and_moments",
+    "count_far_pieces",
     "cut_into_tiles",
+    "default_bandwidth",
     "distance_slack",
     "draw_masks",
     "edge_weights",
     "even_lattice",
+    "find_pieces",
+    "find_tissue",
     "fit_window",
+    "local_share",
     "make_bins",
     "nearest_distances",
     "outline",
+    "outlines_of_labels",
     "places_of",
+    "polygons_in",
     "relabelled_sums",
+    "repaired",
     "rounding_of",
     "row_height",
     "rows_for_nearest",
     "search_drawn",
+    "signed_distances",
     "sort_into_rows",
     "subgrid",
     "sums_at_cells",
     "sums_by_type",
     "sums_on_lattice",
+    "tissue_outline",
+    "united",
     "walk_lists",
+    "without_overlap",
 ]

@@ -7,9 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.arrays import Floats, Ints
-from .._core.jit import kernel
-from .window import bounding_box
+from .._core import Floats, Ints, kernel
+from .window import bounding_box, fit_window
 
 _STEPS = 2**31 - 1  # positions along each side of the square that holds the cells
 _FRAME = np.array([[-3.0, -3.0], [4.0, -3.0], [4.0, 4.0], [-3.0, 4.0]])  # in sides of that square
@@ -214,3 +213,10 @@ def typical_spacing(areas: Floats) -> float:
         return 0.0
     # There are two triangles for each cell.
     return float(np.sqrt(2 * areas[areas <= 6 * np.quantile(areas, 0.75)].mean()))
+
+
+def cell_spacing(xy: Floats) -> float:
+    """Return the typical spacing of cells; 0 if they span no area."""
+    if fit_window(xy, len(xy), "hull").shape.is_empty:
+        return 0.0
+    return typical_spacing(triangle_sizes(triangulate(xy))[0])

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import shapely
 
-from .._core.arrays import Flags, Floats
+from .._core import Flags, Floats
 
 
 def polygons_in(shapes: shapely.Geometry | Sequence[shapely.Geometry]) -> np.ndarray:
