@@ -84,6 +84,20 @@ def test_an_unreadable_file_is_named(client, paths, tmp_path):
         every_tool.call("kamp", [*paths, tmp_path / "bad.h5ad"], client=client)
 
 
+def test_a_passing_read_error_is_tried_again_and_no_other(client, tmp_path):
+    def fail_twice(error, _):
+        log = tmp_path / error.__name__
+        with log.open("a") as file:
+            file.write(".")
+        if len(log.read_text()) < 3:
+            raise error("not now")
+        return "read"
+
+    assert Workers(client=client).map(fail_twice, [OSError], "reading") == ["read"]
+    with pytest.raises(ValueError, match="not now"):
+        Workers(client=client).map(fail_twice, [ValueError], "reading")
+
+
 def test_a_large_task_arrives_whole_and_without_a_warning(client):
     data = np.random.default_rng(0).random(3_000_000)
     (found,) = Workers(client=client).map(lambda item, _: item[::1000].copy(), [data], "sending")

@@ -67,10 +67,24 @@ def test_one_row_an_image_serves_the_cohort_tools(whole, paths):
 
 
 def test_without_a_library_key_each_member_is_an_image(parts, paths):
-    curves = ts.tl.kamp(paths, "cell_type", copy=True)
+    with pytest.warns(ts.TissuestatWarning, match="library_key='image'"):
+        curves = ts.tl.kamp(paths, "cell_type", copy=True)
     assert curves["table"]["library"].cat.categories.tolist() == list(parts)
     means = ts.tl.aggregate(ts.get.libraries(paths), curves, subject_key="group", copy=True)["table"]
     np.testing.assert_array_equal(means["n_libraries"], 3)
+
+
+def test_an_ann_collection_keeps_its_names_and_may_be_sliced():
+    members = {"B": plain.labelled(), "A": plain.labelled(rng=1)}
+    collection = ad.experimental.AnnCollection(members, label="batch", index_unique="-", harmonize_dtypes=False)
+    options = {"library_key": None, "thin": 0}
+    plain.assert_same(call("kamp", members, radii=[9], **options), call("kamp", collection, radii=[9], **options))
+    for rows, expected in (
+        (slice(200), {"B": members["B"], "A": members["A"][:50]}),
+        (slice(160, None), {"A": members["A"][10:]}),
+    ):
+        found = call("kamp", collection[rows], radii=[9], **options)
+        plain.assert_same(call("kamp", expected, radii=[9], **options), found)
 
 
 def test_bad_collections(paths, tmp_path):

@@ -4,6 +4,7 @@ from .arrays import Flags, Floats, Ints, pixel_centres
 from .docstrings import COHORT_ARGUMENTS, documenter
 from .draws import shuffled_classes
 from .jit import kernel, lowest_bit
+from .memory import check_memory, explaining_memory
 from .messages import (
     TissuestatWarning,
     UnknownNameError,
@@ -35,11 +36,13 @@ __all__ = [
     "Workers",
     "batches",
     "check_count",
+    "check_memory",
     "check_number",
     "check_option",
     "check_sides",
     "columns_of",
     "documenter",
+    "explaining_memory",
     "import_extra",
     "kernel",
     "listing",

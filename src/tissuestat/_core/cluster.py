@@ -2,6 +2,7 @@
 
 import itertools
 import pickle
+import time
 import uuid
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -13,6 +14,7 @@ from .tasks import Spread, serial_blas, serially
 
 _LEAST_REMOTE_ITEMS = 48  # fewer tiles than this are not worth the traffic
 _PIECE_BYTES = 4_000_000  # Dask warns of any task of more than 10 MB
+_PAUSES = (0.1, 0.4, 1.5)  # seconds before each further try to read
 
 
 def _submit(client: Any, function: Callable[..., Any], *args: Any) -> Any:
@@ -34,6 +36,12 @@ def _submit(client: Any, function: Callable[..., Any], *args: Any) -> Any:
 def _on_worker(*pieces: bytes) -> Any:
     function, args = pickle.loads(b"".join(pieces))
     with serial_blas():
+        # A shared file system fails now and then. Dask's own `retries` would not wait, and would repeat any error.
+        for pause in _PAUSES:
+            try:
+                return function(*args)
+            except OSError:
+                time.sleep(pause)
         return function(*args)
 
 

@@ -9,6 +9,9 @@ from collections.abc import Iterable
 from types import ModuleType
 from typing import Any
 
+_DRAWS = ("n_perms", "n_ensemble", "n_bootstrap", "n_shuffles")
+_MOST_DRAWS = 10_000_000
+
 
 class TissuestatWarning(UserWarning):
     """The call went on, but part of its input or result needs a look."""
@@ -54,9 +57,11 @@ def check_option(name: str, given: Any, choices: Iterable[str]) -> None:
 
 
 def check_count(name: str, given: Any, least: int) -> None:
-    """Refuse a value of the argument `name` that is not a whole number of at least `least`."""
+    """Refuse a value of the argument `name` that is not a whole number of at least `least`, or too many draws."""
     if isinstance(given, bool) or not isinstance(given, numbers.Integral) or int(given) < least:
         raise ValueError(f"`{name}` must be a whole number of at least {least}, not {given!r}.")
+    if name in _DRAWS and int(given) > _MOST_DRAWS:
+        raise ValueError(f"`{name}` is {given:,}; the limit is 10 million draws. Lower it.")
 
 
 def check_sides(name: str, given: Any, least: int) -> tuple[int, int]:

@@ -10,6 +10,7 @@ from functools import partial
 from typing import Any
 
 from .cluster import run_on_dask
+from .memory import explaining_memory
 from .messages import check_count, import_extra
 from .progress import Progress
 from .tasks import Spread, serial_blas
@@ -39,7 +40,8 @@ class Workers:
         self, task: Callable[[Any, Spread], Any], items: Sequence[Any], collect: Callable[[int, Any], None], title: str
     ) -> None:
         """Call `collect(index, task(item, spread))` for each item, in any order and one at a time."""
-        with Progress(len(items), title, self.show_progress_bar) as progress:
+        remedy = "Lower `n_jobs` or the number of draws, or narrow the pairs, radii or `resolution`."
+        with explaining_memory("The work", remedy), Progress(len(items), title, self.show_progress_bar) as progress:
             if self.client is None:
                 with serial_blas():
                     _Pool(self.n_threads, progress).run(task, items, collect)

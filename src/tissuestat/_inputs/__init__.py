@@ -4,18 +4,20 @@ from .._cohort import MEANS
 from .adapters.in_memory import InMemory
 from .adapters.source import Source
 from .analysis_set import MIN_CELLS, AnalysisSet, settle_min_cells
-from .cells import rows_by_library
+from .cells import Request, read_cells_by_image, rows_by_library
 from .comparison import LEAST_FOR_RANKS, Comparison, compare_groups, compare_outcome
 from .covariates import Design, keep_complete, read_covariates, read_group_design, require
 from .curves import Curves, Pairs, default_value, read_curves
-from .images import Images, check_size, order_libraries, read_images
+from .images import Images, order_libraries, read_images
 from .ledger import Ledger, silenced
+from .limits import check_size, within_memory
 from .loading import Image
 from .names import Coded, as_list, as_pairs, encode, find_names, locate_pairs, merge_names, name_of
 from .outcomes import read_outcome
+from .outlines import Outlines, outlines_key, pack_outlines, unpack_outlines
 from .sources import Data, find_sources, obs_of, refuse_namesakes, single_source, single_table
 from .subjects import LIBRARIES_KEY, Subjects, one_per_unit
-from .survey import WindowLike
+from .windows import WindowLike
 
 __all__ = [
     "LEAST_FOR_RANKS",
@@ -32,7 +34,9 @@ __all__ = [
     "Images",
     "InMemory",
     "Ledger",
+    "Outlines",
     "Pairs",
+    "Request",
     "Source",
     "Subjects",
     "WindowLike",
@@ -52,6 +56,9 @@ __all__ = [
     "obs_of",
     "one_per_unit",
     "order_libraries",
+    "outlines_key",
+    "pack_outlines",
+    "read_cells_by_image",
     "read_covariates",
     "read_curves",
     "read_group_design",
@@ -64,4 +71,6 @@ __all__ = [
     "silenced",
     "single_source",
     "single_table",
+    "unpack_outlines",
+    "within_memory",
 ]

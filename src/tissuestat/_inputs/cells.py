@@ -1,7 +1,8 @@
 """The columns that a tool needs from one source, checked."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,8 @@ from scipy import sparse
 from .._core import Flags, Floats, Ints, listing
 from .names import Coded, encode
 from .sources import Source
+
+_FEW_LEVELS = 100
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,14 @@ class Request:
     strata_key: str | None = None
     coordinate_system: str | None = None
 
+    def __post_init__(self) -> None:
+        for argument, key in (("region_key", self.region_key), ("strata_key", self.strata_key)):
+            if isinstance(key, str) and key == self.cluster_key:
+                raise ValueError(
+                    f"`{argument}` and `cluster_key` are both {key!r}, so each level would hold one type and no "
+                    "shuffle would change anything. Name a coarser column, such as tumour and stroma."
+                )
+
 
 @dataclass(frozen=True)
 class Cells:
@@ -38,6 +49,27 @@ class Cells:
     graph: Any = None
     strata: Coded | None = None
     regions: Coded | None = None
+    outlines: Mapping[str, Any] | None = None  # of an image, by region; None if its source stores none
+
+    @classmethod
+    def joined(cls, parts: list["Cells"]) -> "Cells":
+        """Put together what several sources hold of one image."""
+
+        def join(pieces: list[Any]) -> Any:
+            if pieces[0] is None:
+                return None
+            return Coded.joined(pieces) if isinstance(pieces[0], Coded) else np.concatenate(pieces)
+
+        outlines = [part.outlines for part in parts if part.outlines is not None]
+        return cls(
+            xy=join([part.xy for part in parts]),
+            labels=join([part.labels for part in parts]),
+            values=join([part.values for part in parts]),
+            graph=None if parts[0].graph is None else sparse.block_diag([part.graph for part in parts], "csr"),
+            strata=join([part.strata for part in parts]),
+            regions=join([part.regions for part in parts]),
+            outlines={name: shape for own in outlines for name, shape in own.items()} if outlines else None,
+        )
 
     def __len__(self) -> int:
         return len(self.xy)
@@ -54,19 +86,11 @@ class Cells:
             regions=None if self.regions is None else self.regions.take(index),
         )
 
-
-#: Where cells are to be had: from a file, or from images already read.
-Store: TypeAlias = Source | dict[str, Cells]
-
-
-def cells_in(store: Store, request: Request) -> dict[str, Cells]:
-    """Return the cells of each image in a store."""
-    return read_cells_by_image(store, request) if isinstance(store, Source) else store
-
-
-def read_libraries(source: Source, library_key: str | None, n_cells: int) -> Coded:
-    """Tell which image each cell belongs to."""
-    return source.libraries(library_key)
+    def by_image(self, libraries: Coded) -> dict[str, "Cells"]:
+        """Split the cells of a source into its images."""
+        if len(libraries.names) == 1 and len(self):
+            return {libraries.names[0]: self}
+        return {name: self.take(rows) for name, rows in rows_by_library(libraries).items()}
 
 
 def rows_by_library(libraries: Coded) -> dict[str, Ints]:
@@ -78,6 +102,11 @@ def rows_by_library(libraries: Coded) -> dict[str, Ints]:
 
 def read_cells_by_image(source: Source, request: Request) -> dict[str, Cells]:
     """Read and check a source, and split it into images."""
+    return read_cells(source, request).by_image(source.libraries(request.library_key))
+
+
+def read_cells(source: Source, request: Request) -> Cells:
+    """Read and check the cells of a source."""
     xy = _coordinates(source, request.spatial_key)
     labels: Coded | Flags
     if isinstance(request.cluster_key, str):
@@ -90,21 +119,42 @@ def read_cells_by_image(source: Source, request: Request) -> dict[str, Cells]:
     if request.intensity_key is not None:
         remedy = "Or let it be estimated, with 'adaptive' or 'fixed'."
         columns.append(_numbers(source.read("obs", request.intensity_key, "intensity", remedy), request.intensity_key))
-    graph = None
-    if request.graph_key is not None:
-        remedy = "Build it first, as with `squidpy.gr.spatial_neighbors_knn(adata, library_key=...)`."
-        graph = sparse.csr_matrix(source.read("obsp", request.graph_key, "graph", remedy))
-    values = np.column_stack(columns) if columns else np.empty((len(xy), 0))
-    strata = _optional_labels(source, request.strata_key, "strata_key")
-    cells = Cells(xy, labels, values, graph, strata, _optional_labels(source, request.region_key, "region_key"))
-    libraries = source.libraries(request.library_key)
-    if request.library_key is None and len(xy):
-        return {source.name: cells}
-    return {name: cells.take(rows) for name, rows in rows_by_library(libraries).items()}
+    return Cells(
+        xy=xy,
+        labels=labels,
+        values=np.column_stack(columns) if columns else np.empty((len(xy), 0)),
+        graph=None if request.graph_key is None else _graph(source, request.graph_key),
+        strata=_levels(source, request.strata_key, "strata_key"),
+        regions=_levels(source, request.region_key, "region_key"),
+    )
 
 
-def _optional_labels(source: Source, key: str | None, argument: str) -> Coded | None:
-    return None if key is None else encode(source.read("obs", key, argument))
+def _graph(source: Source, key: str) -> Any:
+    remedy = "Build it first, as with `squidpy.gr.spatial_neighbors_knn(adata, library_key=...)`."
+    graph = sparse.csr_matrix(source.read("obsp", key, "graph", remedy), copy=True)
+    # Edges are pruned by setting them to 0, which leaves them stored.
+    graph.eliminate_zeros()
+    return graph
+
+
+def _levels(source: Source, key: str | None, argument: str) -> Coded | None:
+    """Read a column that groups the cells."""
+    if key is None:
+        return None
+    column = source.read("obs", key, argument)
+    if pd.api.types.is_float_dtype(column) and (column.dropna() % 1 != 0).any():
+        raise ValueError(
+            f"`{argument}` must name a column of labels, but {key!r} holds real numbers. Cut them into bands first, "
+            "as with `pandas.cut`."
+        )
+    levels = encode(column)
+    most = max(len(column) / 2, _FEW_LEVELS)
+    if len(levels.names) > most and len(levels.present()) > most:
+        raise ValueError(
+            f"{key!r} has {len(levels.present()):,} levels for {len(column):,} cells, so it seems to name cells. "
+            f"`{argument}` needs a column that groups them, such as tumour and stroma."
+        )
+    return levels
 
 
 def _coordinates(source: Source, key: str) -> Floats:

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -11,30 +11,76 @@ from natsort import natsorted
 
 from .._core import Floats, Ints, Record, Spread, Stack, Workers, batches, listing, warn
 from .._geometry import ANY, Window
-from .adapters.on_disk import OnDisk
-from .adapters.source import Source
-from .cells import Request, Store, read_cells_by_image
+from .cells import Request
+from .guards import common_unit, refuse_idle_strata, warn_of_signs
+from .limits import check_size, check_types
 from .loading import Batch, Image
-from .names import as_list, find_names, find_pairs, merge_names
+from .names import Coded, as_list, find_names, find_pairs, merge_names, name_of
 from .sources import Data, find_sources, refuse_namesakes
-from .survey import ImagePart, WindowLike, WindowRule, survey
+from .stores import Joined
+from .survey import Survey, Surveyed, survey
+from .windows import WindowLike, WindowRule, Zone
 
-_IMAGES_A_READ = 8
+_ZONES_A_READ = 8
+_MANY_TYPES = 256
 
 
 @dataclass(frozen=True)
 class Images:
-    """What is known before any statistic is computed."""
+    """What is known before any statistic is computed.
+
+    With `region_key`, each region of each image takes the place of an image, under a name of its own.
+    """
 
     request: Request
     rule: WindowRule
     workers: Workers
-    names: list[str]
-    sizes: list[int]
-    windows: list[Window]
+    zones: dict[str, Zone]  # by name
+    region_order: list[str]
     types: tuple[str, ...]  # ends with ANY
     present: list[int]  # the types that occur
     batches: list[Batch]
+    n_cells: int  # with those in no region
+    unit: str | None  # of length
+
+    @cached_property
+    def names(self) -> list[str]:
+        return list(self.zones)
+
+    @cached_property
+    def sizes(self) -> list[int]:
+        return [zone.n_cells for zone in self.zones.values()]
+
+    @cached_property
+    def windows(self) -> list[Window]:
+        return [zone.window for zone in self.zones.values()]
+
+    @cached_property
+    def libraries(self) -> Coded:
+        """The image of each zone."""
+        own = [zone.library for zone in self.zones.values()]
+        names = list(dict.fromkeys(own))
+        return Coded(Coded(np.arange(len(own)), own).recoded(names), names)
+
+    @cached_property
+    def regions(self) -> Coded | None:
+        """The region of each zone, with `region_key`."""
+        if self.request.region_key is None:
+            return None
+        own = [str(zone.region) for zone in self.zones.values()]
+        return Coded(Coded(np.arange(len(own)), own).recoded(self.region_order), self.region_order).trimmed()
+
+    def narrowed(self, groups: Any, pairs: Any = None) -> "Images":
+        """Among very many types, take those that are not asked about as unlabelled. They are background anyway."""
+        if len(self.types) <= _MANY_TYPES or not isinstance(self.request.cluster_key, str):
+            return self
+        kept = set() if groups is None else set(self.groups(groups, with_any=True))
+        if pairs is not None:
+            kept |= set(find_pairs(pairs, self.types).ravel().tolist())
+        kinds = sorted((kept or set(self.present)) | {len(self.types) - 1})
+        occurring = set(self.present)
+        present = [index for index, kind in enumerate(kinds) if kind in occurring]
+        return replace(self, types=tuple(self.types[kind] for kind in kinds), present=present)
 
     def groups(self, groups: Any, with_any: bool = False) -> list[int]:
         """Resolve a `groups` argument."""
@@ -46,13 +92,13 @@ class Images:
 
     def pairs(self, pairs: Any, groups: Any) -> Ints:
         """Resolve the `pairs` and `groups` arguments to rows of (source, target)."""
-        chosen = self.groups(groups)
         if pairs is None:
+            chosen = self.groups(groups)
             check_size(len(self.names) * len(chosen) ** 2, "rows")
             return np.column_stack([np.repeat(chosen, len(chosen)), np.tile(chosen, len(chosen))])
         found = find_pairs(pairs, self.types)
-        strays = [self.types[kind] for kind in np.unique(found) if kind not in chosen and self.types[kind] != ANY]
-        if groups is not None and strays:
+        allowed = {*self.groups(groups), len(self.types) - 1} if groups is not None else range(len(self.types))
+        if strays := [self.types[kind] for kind in np.unique(found).tolist() if kind not in allowed]:
             raise ValueError(f"`pairs` names {listing(strays)}, which `groups` leaves out. Pass only one of the two.")
         return found
 
@@ -103,10 +149,11 @@ class Images:
 
     def run(self, task: Callable[[Image, Spread], Any], collect: Callable[[int, Any], None], title: str) -> None:
         """Call `collect(index, task(image, spread))` for each image, in any order."""
+        check_types(len(self.types))
         position = {name: index for index, name in enumerate(self.names)}
 
         def collect_batch(index: int, results: list[Any]) -> None:
-            for name, result in zip(self.batches[index].windows, results, strict=True):
+            for name, result in zip(self.batches[index].zones, results, strict=True):
                 collect(position[name], result)
 
         self.workers.run(partial(_run_batch, self.request, self.types, task), self.batches, collect_batch, title)
@@ -117,22 +164,18 @@ class Images:
         self.run(task, together.put, title)
         return together.stacked
 
-    def load(self, names: Sequence[str]) -> Iterator[Image]:
-        """Load some images on this thread."""
-        for name in names:
-            find_names([name], self.names, "image")
-            batch = next(batch for batch in self.batches if name in batch.windows)
-            yield from replace(batch, windows={name: batch.windows[name]}).load(self.request, self.types)
-
-
-def check_size(count: int, unit: str) -> None:
-    """Refuse a result that would not fit in memory."""
-    if count > 200_000_000:
-        narrow = "`resolution` or the types" if unit == "pixels" else "`groups`, `pairs` or `radii`"
-        raise ValueError(
-            f"The result would have {count:,} {unit}; the limit is 200 million. Narrow {narrow}, "
-            "run fewer images at a time, and check that `cluster_key` and `library_key` name the right columns."
-        )
+    def load(self, libraries: Sequence[str], regions: Sequence[str] | None = None) -> Iterator[Image]:
+        """Load some images, or a region of each, on this thread."""
+        check_types(len(self.types))
+        name_at = {(zone.library, zone.region): name for name, zone in self.zones.items()}
+        within = [None] * len(libraries) if regions is None else regions
+        for library, region in zip(map(name_of, libraries), within, strict=True):
+            find_names([library], self.libraries.names, "image")
+            if region is not None:
+                find_names([region], [str(own) for image, own in name_at if image == library], "region")
+            name = name_at[library, region]
+            batch = next(batch for batch in self.batches if name in batch.zones)
+            yield from replace(batch, zones={name: batch.zones[name]}).load(self.request, self.types)
 
 
 def _checked_radii(given: Any) -> Floats:
@@ -156,109 +199,100 @@ def read_images(
     table_key: str | None,
     workers: Workers,
     window: WindowLike = "hull",
+    *,
+    quiet: bool = False,
     **extra: Any,
 ) -> Images:
-    """Check the input and plan the work. `extra` holds further fields of `Request`."""
+    """Check the input and plan the work. `extra` holds further fields of `Request`.
+
+    `quiet` leaves out the warnings, for those that read the cells of a result again.
+    """
     keys = cluster_key if isinstance(cluster_key, str) else tuple(dict.fromkeys(as_list(cluster_key)))
     request = Request(keys, library_key, spatial_key, **extra)
-    rule = WindowRule(window)
-    sources = find_sources(adata, table_key)
+    rule = WindowRule.of(window)
+    sources = [source.in_system(request.coordinate_system) for source in find_sources(adata, table_key)]
     refuse_namesakes(sources, library_key)
-    found = _survey_sources(sources, request, rule, workers)
-    if not found.parts:
+    found = survey(sources, request, rule, workers)
+    if not found.images:
         raise ValueError("`adata` has no cells. Check the filter that made it.")
-    names = order_libraries(found.orders, library_key)
-    _warn_of_overlays(found.parts)
-    windows = {name: rule.window(found.parts[name]) for name in names}
-    types, present = _types_of([part for parts in found.parts.values() for part in parts])
+    images = [found.images[library] for library in order_libraries(found.orders, library_key)]
+    region_order = merge_names(image.regions for image in images)
+    zones = _named_zones(images, region_order)
+    if not zones:
+        raise ValueError(f"No cell has a region in {request.region_key!r}. Check `region_key`.")
+    refuse_idle_strata(request, [image.signs for image in images])
+    if not quiet:
+        split = [library for store in found.stores if isinstance(store, Joined) for library in store.libraries]
+        warn_of_signs(request, found.signs, {image.library: image.signs for image in images}, split)
+        _warn_of_regions(request, images, zones)
+    types, present = _types_of(images)
     return Images(
         request=request,
         rule=rule,
         workers=workers,
-        names=names,
-        sizes=[sum(part.n_cells for part in found.parts[name]) for name in names],
-        windows=list(windows.values()),
+        zones=zones,
+        region_order=region_order,
         types=(*types, ANY),
         present=present,
-        batches=_plan_batches(found, windows),
+        batches=_plan_batches(found, zones),
+        n_cells=sum(image.n_cells for image in images),
+        unit=common_unit(found.signs),
     )
 
 
-@dataclass(frozen=True)
-class _Found:
-    """Which images there are, and where. In a collection, an image may have a part in each of several stores."""
-
-    stores: list[Store]
-    orders: list[list[str]]  # the images of each source, in its order
-    parts: dict[str, list[ImagePart]]  # by image
-    stores_of: dict[str, list[int]]  # by image, the stores that hold those parts
-
-
-def _survey_sources(sources: list[Source], request: Request, rule: WindowRule, workers: Workers) -> _Found:
-    """Look at every image once. Objects are read here and split; files are read by the workers, and not kept."""
-    stores: list[Store] = []
-    orders = []
-    for source in sources:
-        if isinstance(source, OnDisk):
-            stores.append(source)
-        else:
-            by_image = read_cells_by_image(source, request)
-            stores += [{name: cells} for name, cells in by_image.items()]
-            orders.append(list(by_image))
-    if not any(isinstance(source, OnDisk) for source in sources):
-        # Sending the cells to a cluster would take longer than looking at them here.
-        workers = replace(workers, client=None)
-
-    parts, stores_of = defaultdict(list), defaultdict(list)
-    for index, in_store in enumerate(workers.map(partial(survey, request, rule), stores, "reading")):
-        if isinstance(stores[index], OnDisk):
-            orders.append([part.library for part in in_store])
-        for part in in_store:
-            parts[part.library].append(part)
-            stores_of[part.library].append(index)
-    return _Found(stores, orders, dict(parts), dict(stores_of))
+def _named_zones(images: list[Surveyed], region_order: list[str]) -> dict[str, Zone]:
+    """Order the zones, and give each the name by which messages speak of it."""
+    place: dict[str | None, int] = {region: index for index, region in enumerate(region_order)}
+    zones: dict[str, Zone] = {}
+    for image in images:
+        for zone in sorted(image.zones, key=lambda zone: place.get(zone.region, 0)):
+            name = zone.library if zone.region is None else f"{zone.library} ({zone.region})"
+            while name in zones:  # users' names may hold brackets too
+                name += " "
+            zones[name] = zone
+    return zones
 
 
-def _types_of(parts: list[ImagePart]) -> tuple[list[str], list[int]]:
+def _warn_of_regions(request: Request, images: list[Surveyed], zones: dict[str, Zone]) -> None:
+    n_cells = sum(image.n_cells for image in images)
+    if n_left_out := n_cells - sum(zone.n_cells for zone in zones.values()):
+        emptied = [image.library for image in images if not image.zones]
+        whole = f" They include all cells of {len(emptied):,} image(s): {listing(emptied)}." if emptied else ""
+        warn(
+            f"{n_left_out:,} of {n_cells:,} cells are in no region of {request.region_key!r}, and are left out.{whole}"
+        )
+    if stale := [name for name, zone in zones.items() if zone.stale]:
+        warn(
+            f"`uns['{request.region_key}_outlines']` has no outline that fits the cells of {listing(stale)}, so "
+            "outlines are drawn from the cells. Were the coordinates, the regions or the image ids changed since? "
+            "Run `ts.pp.assign_regions` again, or delete that entry."
+        )
+
+
+def _types_of(images: list[Surveyed]) -> tuple[list[str], list[int]]:
     """List all types, and the indices of those that occur."""
-    types = merge_names(part.types for part in parts)
+    types = merge_names(image.types for image in images)
     if ANY in types:
         raise ValueError(f"A cell type is named {ANY!r}, which stands for any cell. Rename it.")
-    present = {name for part in parts for name in part.present}
+    present = {name for image in images for name in image.present}
     return types, [index for index, name in enumerate(types) if name in present]
 
 
-def _plan_batches(found: _Found, windows: dict[str, Window]) -> list[Batch]:
-    """Put a few images that come from the same stores into each batch."""
-    names_by_stores = defaultdict(list)
-    for name in windows:
-        names_by_stores[tuple(found.stores_of[name])].append(name)
-    planned = []
-    for indices, names in names_by_stores.items():
-        stores = [found.stores[index] for index in indices]
-        for some in batches(len(names), _IMAGES_A_READ):
-            planned.append(Batch(stores, {names[k]: windows[names[k]] for k in some}))
-    return planned
+def _plan_batches(found: Survey, zones: dict[str, Zone]) -> list[Batch]:
+    """Put a few zones that come from the same store into each batch."""
+    names_in = defaultdict(list)
+    for name, zone in zones.items():
+        names_in[found.store_of[zone.library]].append(name)
+    return [
+        Batch(found.stores[index], {names[k]: zones[names[k]] for k in some})
+        for index, names in names_in.items()
+        for some in batches(len(names), _ZONES_A_READ)
+    ]
 
 
 def order_libraries(orders: list[list[str]], library_key: str | None) -> list[str]:
     """Order the images of several sources."""
     return natsorted(name for names in orders for name in names) if library_key is None else merge_names(orders)
-
-
-def _warn_of_overlays(parts: dict[str, list[ImagePart]]) -> None:
-    split = [name for name, own in parts.items() if len(own) > 1]
-    if split:
-        warn(
-            f"The image id(s) {listing(split)} occur in several members of the collection, whose cells are laid over "
-            "each other as `anndata.concat` would. If they are different images, give them different ids."
-        )
-    crowded = [own[0] for own in parts.values() if own[0].n_coincident >= max(10, own[0].n_cells / 100)]
-    if crowded:
-        warn(
-            f"{sum(part.n_coincident for part in crowded):,} cells lie exactly on another cell, so several "
-            "images may be overlaid. If so, name the column of image ids as `library_key`."
-        )
 
 
 def _run_batch(

@@ -2,76 +2,71 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from .._core import Flags, Ints
 from .._geometry import Pattern, Window
-from .cells import Cells, Request, Store, cells_in
+from .cells import Cells, Request
 from .names import Coded
+from .stores import Store, cells_in
+from .windows import Zone
 
 
 class Image(NamedTuple):
-    """One image, loaded."""
+    """One image or region, loaded."""
 
     name: str
     pattern: Pattern
+    library: str
+    region: str | None
 
 
 @dataclass(frozen=True)
 class Batch:
-    """Images that come from the same stores, so that each file is read once for all of them."""
+    """Zones that come from the same store, so that a file is read once for all of them."""
 
-    stores: list[Store]
-    windows: dict[str, Window]  # by image
+    store: Store
+    zones: dict[str, Zone]  # by name
 
     def load(self, request: Request, types: tuple[str, ...]) -> Iterator[Image]:
-        """Load the images one by one. `types` ends with ANY."""
-        by_store = [cells_in(store, request) for store in self.stores]
-        for name, window in self.windows.items():
-            yield Image(name, _pattern([images[name] for images in by_store], types, window))
+        """Load the zones one by one. `types` ends with ANY."""
+        by_image = cells_in(self.store, request)
+        for name, zone in self.zones.items():
+            cells = by_image[zone.library]
+            if cells.regions is not None:
+                cells = cells.take(np.flatnonzero(cells.regions.codes == cells.regions.names.index(zone.region)))
+            yield Image(name, _pattern(cells, types, zone.window), zone.library, zone.region)
 
 
-def _pattern(parts: list[Cells], types: tuple[str, ...], window: Window) -> Pattern:
-    """Join what several stores hold of one image."""
-    labels: list[Any] = [part.labels for part in parts]
-    if isinstance(labels[0], Coded):
-        classes, membership = _classes_of_labels(labels, types[:-1])
+def _pattern(cells: Cells, types: tuple[str, ...], window: Window) -> Pattern:
+    if isinstance(cells.labels, Coded):
+        classes, membership = _classes_of_labels(cells.labels, types[:-1])
     else:
-        classes, membership = _classes_of_markers(_joined(labels))
+        classes, membership = _classes_of_markers(np.ascontiguousarray(cells.labels))
     every_class = np.ones(membership.shape[1], bool)
-    graphs = [part.graph for part in parts]
     return Pattern(
-        xy=_joined([part.xy for part in parts]),
+        xy=np.ascontiguousarray(cells.xy),
         classes=classes,
         membership=np.vstack([membership, every_class]),
         types=types,
         window=window,
-        values=_joined([part.values for part in parts]),
-        graph=None if graphs[0] is None else sparse.block_diag(graphs, "csr"),
-        strata=_strata([part.strata for part in parts if part.strata is not None]),
+        values=np.ascontiguousarray(cells.values),
+        graph=cells.graph,
+        strata=None if cells.strata is None else _strata(cells.strata),
     )
 
 
-def _strata(parts: list[Coded]) -> Ints | None:
-    """Number the strata that occur from 0, in the order of their names. Cells without one form the first."""
-    if not parts:
-        return None
-    names = sorted({name for part in parts for name in part.present()})
-    codes = _joined([part.recoded(names) for part in parts])
+def _strata(strata: Coded) -> Ints:
+    """Code the strata that occur from 0, in the order of their names. Cells without one form the first."""
+    codes = strata.recoded(sorted(strata.present()))
     return codes - codes.min()
 
 
-def _joined(arrays: list[Any]) -> Any:
-    return np.ascontiguousarray(arrays[0]) if len(arrays) == 1 else np.concatenate(arrays)
-
-
-def _classes_of_labels(labels: list[Coded], types: Sequence[str]) -> tuple[Ints, Flags]:
+def _classes_of_labels(labels: Coded, types: Sequence[str]) -> tuple[Ints, Flags]:
     """Make a class of each type, after class 0 for the cells without a label."""
-    classes = _joined([part.recoded(types) for part in labels]) + 1
-    return classes, np.eye(len(types), len(types) + 1, k=1, dtype=bool)
+    return labels.recoded(types) + 1, np.eye(len(types), len(types) + 1, k=1, dtype=bool)
 
 
 def _classes_of_markers(flags: Flags) -> tuple[Ints, Flags]:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from natsort import natsorted
 
-from .._core import Ints, unknown
+from .._core import Flags, Ints, unknown
 from .._geometry import ANY
 
 
@@ -17,7 +17,13 @@ class Coded(NamedTuple):
     codes: Ints
     names: list[str]
 
-    def take(self, rows: Ints | slice) -> "Coded":
+    @classmethod
+    def joined(cls, parts: Sequence["Coded"]) -> "Coded":
+        """Put columns end to end."""
+        names = merge_names(part.names for part in parts)
+        return cls(np.concatenate([part.recoded(names) for part in parts]), names)
+
+    def take(self, rows: Ints | Flags | slice) -> "Coded":
         """Select some rows."""
         return Coded(self.codes[rows], self.names)
 

@@ -1,99 +1,114 @@
-"""A first look at every image: what it holds, and the window around it."""
+"""A first look at every image: what it holds, where it is kept, and the windows in it."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any, TypeAlias
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from functools import partial
 
-import numpy as np
-import shapely
-
-from .._core import Floats, Spread, check_option, listing
-from .._geometry import WINDOWS, Window, fit_window, outline
-from .cells import Request, Store, cells_in
-from .names import Coded, name_of
-
-#: "hull", "rectangle", "ripley_rasson", a shapely (multi)polygon, or a mapping from image to polygon.
-WindowLike: TypeAlias = Any
+from .._core import Spread, Workers
+from .adapters.on_disk import OnDisk
+from .adapters.source import Source
+from .cells import Cells, Request, read_cells
+from .guards import ImageSigns, SourceSigns
+from .names import Coded
+from .stored_outlines import with_outlines
+from .stores import Joined, Store
+from .windows import WindowRule, Zone
 
 
 @dataclass(frozen=True)
-class ImagePart:
-    """The part of one image that one source holds."""
+class Surveyed:
+    """One image."""
 
     library: str
     n_cells: int
-    outline: Floats
     types: list[str]  # all categories, used or not
     present: list[str]
-    n_coincident: int
+    regions: list[str]  # all categories
+    zones: list[Zone]
+    signs: ImageSigns
 
 
-class WindowRule:
-    """A checked `window` argument."""
+@dataclass(frozen=True)
+class Survey:
+    """All images of a call."""
 
-    def __init__(self, window: WindowLike) -> None:
-        self.kind = window if isinstance(window, str) else "polygon"
-        self.given: dict[str | None, Window] = {}
-        if isinstance(window, str):
-            check_option("window", window, WINDOWS)
-        elif isinstance(window, Mapping):
-            self.given = {name_of(name): _checked(shape, f"`window[{name!r}]`") for name, shape in window.items()}
+    images: dict[str, Surveyed]
+    stores: list[Store]
+    store_of: dict[str, int]  # by image
+    orders: list[list[str]]  # the images of each source, in its order
+    signs: list[SourceSigns]
+
+
+def survey(sources: list[Source], request: Request, rule: WindowRule, workers: Workers) -> Survey:
+    """Look at every image. Objects are read here and split; files are read by the workers, and not kept."""
+    stores: list[Store] = []
+    orders, signs = [], []
+    for source in sources:
+        if isinstance(source, OnDisk):
+            stores.append(source)
         else:
-            self.given = {None: _checked(window, "`window`")}
+            by_image, own_signs = _opened(source, request)
+            stores += [{library: cells} for library, cells in by_image.items()]
+            orders.append(list(by_image))
+            signs.append(own_signs)
+    if not any(isinstance(source, OnDisk) for source in sources):
+        # Sending the cells to a cluster would take longer than looking at them here.
+        workers = replace(workers, client=None)
 
-    def polygon(self, library: str) -> Window | None:
-        """Return the window that the user gave for an image, if any."""
-        if self.kind != "polygon":
-            return None
-        window = self.given.get(None, self.given.get(library))
-        if window is None:
-            raise ValueError(f"`window` has no polygon for image {library!r}, only for {listing(self.given)}. Add one.")
-        return window
+    look = partial(_look, request, rule)
+    images, homes = {}, defaultdict(list)
+    for index, (found, of_file) in enumerate(workers.map(look, stores, "reading")):
+        if isinstance(stores[index], OnDisk):
+            orders.append([image.library for image in found])
+            signs += of_file
+        for image in found:
+            images[image.library] = image
+            homes[image.library].append(index)
+    store_of = {library: indices[0] for library, indices in homes.items()}
 
-    def window(self, parts: list[ImagePart]) -> Window:
-        """Return the window of the image that these parts make up."""
-        points = np.concatenate([part.outline for part in parts])
-        n_cells = sum(part.n_cells for part in parts)
-        return self.polygon(parts[0].library) or fit_window(points, n_cells, self.kind)
-
-
-def _checked(shape: Any, where: str) -> Window:
-    if not isinstance(shape, shapely.Polygon | shapely.MultiPolygon):
-        raise TypeError(f"{where} must be {listing(WINDOWS)} or a shapely (multi)polygon, not {type(shape).__name__}.")
-    if not shape.is_valid or not shape.area:
-        reason = "it has no area" if shape.is_valid else shapely.is_valid_reason(shape)
-        raise ValueError(f"{where} is not a valid polygon ({reason}). Repair it, as with `shapely.make_valid`.")
-    return Window(shapely.force_2d(shape))
-
-
-def survey(request: Request, rule: WindowRule, store: Store, spread: Spread) -> list[ImagePart]:
-    """Look at the images of a file, or at an image already read."""
-    parts = []
-    for library, cells in cells_in(store, request).items():
-        _refuse_cells_outside(rule.polygon(library), cells.xy, library)
-        if isinstance(cells.labels, Coded):
-            types, present = cells.labels.names, cells.labels.present()
-        else:
-            types = present = list(request.cluster_key)
-        n_coincident = _count_coincident(cells.xy) if request.library_key is None else 0
-        parts.append(ImagePart(library, len(cells), outline(cells.xy), types, present, n_coincident))
-    return parts
+    # The window of an image that lies in several stores needs all its cells, so it gets a second look.
+    if joined := _joined_stores(stores, homes):
+        for store, (found, _) in zip(joined, workers.map(look, joined, "reading"), strict=True):
+            images |= {image.library: image for image in found}
+            store_of |= dict.fromkeys(store.libraries, len(stores))
+            stores.append(store)
+    return Survey(images, stores, store_of, orders, signs)
 
 
-def _refuse_cells_outside(window: Window | None, xy: Floats, library: str) -> None:
-    if window is None:
-        return
-    outside = ~window.covers(xy)
-    if outside.any():
-        x, y = xy[outside.argmax()]
-        raise ValueError(
-            f"{outside.sum():,} cell(s) of image {library!r} lie outside the given window, such as the one at "
-            f"({x:.10g}, {y:.10g}). Check the polygon's units, enlarge it with `buffer`, or drop these cells."
-        )
+def _joined_stores(stores: list[Store], homes: dict[str, list[int]]) -> list[Joined]:
+    libraries_in = defaultdict(list)
+    for library, indices in homes.items():
+        if len(indices) > 1:
+            libraries_in[tuple(indices)].append(library)
+    return [Joined([stores[index] for index in indices], libraries) for indices, libraries in libraries_in.items()]
 
 
-def _count_coincident(xy: Floats) -> int:
-    # An irrational slope sends distinct places to distinct numbers, near enough for a warning.
-    places = xy[:, 0] + xy[:, 1] * np.pi
-    places.sort()
-    return int((places[1:] == places[:-1]).sum())
+def _opened(source: Source, request: Request) -> tuple[dict[str, Cells], SourceSigns]:
+    """Read a source, with what only the first look needs."""
+    cells, libraries = read_cells(source, request), source.libraries(request.library_key)
+    by_image = with_outlines(cells.by_image(libraries), source, request, libraries)
+    return by_image, SourceSigns.of(source, request, cells, libraries)
+
+
+def _contents(store: Store, request: Request) -> tuple[dict[str, Cells], list[SourceSigns]]:
+    if isinstance(store, Source):
+        by_image, signs = _opened(store, request)
+        return by_image, [signs]
+    if isinstance(store, Joined):
+        members = [_contents(member, request)[0] for member in store.stores]
+        return store.join(members), []
+    return store, []
+
+
+def _look(request: Request, rule: WindowRule, store: Store, spread: Spread) -> tuple[list[Surveyed], list[SourceSigns]]:
+    by_image, signs = _contents(store, request)
+    return [_surveyed(library, cells, request, rule) for library, cells in by_image.items()], signs
+
+
+def _surveyed(library: str, cells: Cells, request: Request, rule: WindowRule) -> Surveyed:
+    types = present = list(request.cluster_key)
+    if isinstance(cells.labels, Coded):
+        analysed = cells.labels if cells.regions is None else cells.labels.take(cells.regions.codes >= 0)
+        types, present = cells.labels.names, analysed.present()
+    regions = [] if cells.regions is None else cells.regions.names
+    return Surveyed(library, len(cells), types, present, regions, rule.zones(library, cells), ImageSigns.of(cells))

@@ -13,7 +13,7 @@ from .results import (
     safe_key,
     window_table,
 )
-from .tables import categorical, curve_table, frame, gather, index_columns, pair_columns, stacked, warn_of_gaps
+from .tables import categorical, curve_table, frame, index_columns, pair_columns, warn_of_gaps, with_regions
 
 __all__ = [
     "LIBRARIES_KEY",
@@ -29,7 +29,6 @@ __all__ = [
     "curves_behind",
     "fetch",
     "frame",
-    "gather",
     "image_params",
     "index_columns",
     "outline_of",
@@ -37,7 +36,7 @@ __all__ = [
     "pair_table",
     "read_analysis_set",
     "safe_key",
-    "stacked",
     "warn_of_gaps",
     "window_table",
+    "with_regions",
 ]

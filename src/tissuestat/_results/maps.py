@@ -15,8 +15,11 @@ def axes_of(row: Any, shape: tuple[int, ...]) -> tuple[Floats, Floats]:
     return pixel_centres(row["x_min"], row["x_max"], shape[1]), pixel_centres(row["y_min"], row["y_max"], shape[0])
 
 
-def outline_of(result: Result, library: str) -> list[Floats]:
-    """Return the rings of an image's stored window."""
+def outline_of(result: Result, library: str, region: str | None = None) -> list[Floats]:
+    """Return the rings of the stored window of an image, or of a region of it."""
     windows = result["windows"]
-    shape = shapely.from_wkt(windows["wkt"][windows["library"] == library].iloc[0])
-    return [shapely.get_coordinates(ring) for ring in shapely.get_rings(shapely.get_parts(shape))]
+    windows = windows[windows["library"] == library]
+    if region is not None:
+        windows = windows[windows["region"] == region]
+    shapes = shapely.from_wkt(windows["wkt"].to_numpy(object))
+    return [shapely.get_coordinates(ring) for ring in shapely.get_rings(shapely.get_parts(shapes))]

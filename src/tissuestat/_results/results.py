@@ -53,7 +53,10 @@ class Destination:
         if not copy and (source is None or not source.can_store):
             raise ValueError("A collection or a view of a backed AnnData cannot store a result. Pass `copy=True`.")
         default = ending if stem is None else f"{stem if isinstance(stem, str) else 'markers'}_{ending}"
-        return cls(None if copy else source, key_added or safe_key(default))
+        key = key_added or safe_key(default)
+        if not copy and source is not None and key in source.uns and not _is_result(source.uns[key]):
+            warn(f"`uns[{key!r}]` is not from tissuestat, and will be replaced. To keep it, pass another `key_added`.")
+        return cls(None if copy else source, key)
 
     @classmethod
     def for_cohort(
@@ -92,8 +95,14 @@ def image_params(images: Images, pairs: Ints | None = None) -> dict[str, Any]:
         "spatial_key": request.spatial_key,
         "coordinate_system": request.coordinate_system,
         "window": images.rule.kind,
-        "n_cells": sum(images.sizes),
+        "unit": images.unit,
+        "n_cells": images.n_cells,
     }
+    if request.region_key is not None:
+        params["n_cells_without_region"] = images.n_cells - sum(images.sizes)
+        params["n_stale_outlines"] = sum(zone.stale for zone in images.zones.values())
+    if lengths := [zone.tissue_length for zone in images.zones.values() if zone.tissue_length > 0]:
+        params["tissue_length"] = np.median(lengths)
     if pairs is not None:
         params["pairs"] = [[images.types[kind] for kind in pair] for pair in pairs]
     return params
@@ -101,20 +110,26 @@ def image_params(images: Images, pairs: Ints | None = None) -> dict[str, Any]:
 
 def window_table(images: Images, always: bool = False) -> dict[str, pd.DataFrame]:
     """Record the windows as WKT, unless the cells and `params` already determine them."""
-    if images.rule.kind != "polygon" and not always:
+    if images.rule.kind not in ("polygon", "tissue") and images.regions is None and not always:
         return {}
     # One large polygon may serve every image, and is then spelled out once.
     distinct = {id(window): window for window in images.windows}
     texts = {key: window.shape.wkt for key, window in distinct.items()}
     libraries = categorical(np.arange(len(images.names)), images.names)
     shapes = pd.Categorical([texts[id(window)] for window in images.windows])
-    return {"windows": pd.DataFrame({"library": libraries, "wkt": shapes})}
+    table = pd.DataFrame({"library": libraries, "wkt": shapes})
+    lengths = np.array([zone.tissue_length for zone in images.zones.values()])
+    return {"windows": table if np.isnan(lengths).all() else table.assign(tissue_length=lengths)}
 
 
 def _is_result(value: Any) -> bool:
     return (
         isinstance(value, Mapping) and isinstance(value.get("params"), Mapping) and "format_version" in value["params"]
     )
+
+
+def _is_whole(result: Mapping[str, Any]) -> bool:
+    return "table" in result and "tool" in result["params"] and "n_cells" in result["params"]
 
 
 def fetch(adata: Data, key: str | Result, table_key: str | None = None, tools: Sequence[str] = ()) -> Result:
@@ -127,6 +142,11 @@ def fetch(adata: Data, key: str | Result, table_key: str | None = None, tools: S
     if params["format_version"] > FORMAT_VERSION:
         raise ValueError(
             f"This result was stored by tissuestat {params['version']} in a newer format. Upgrade tissuestat."
+        )
+    if not _is_whole(result):
+        call = f"`ts.tl.{params['tool']}`" if "tool" in params else "the tool"
+        raise ValueError(
+            f"Only part of this result is left, as after `anndata.concat`, which cannot join results. Run {call} again."
         )
     if tools and params["tool"] not in tools:
         raise ValueError(f"This is a result of `ts.tl.{params['tool']}`; one of `ts.tl.{tools[0]}` is needed here.")
@@ -142,8 +162,8 @@ def _stored(adata: Data, key: Any, table_key: str | None, tools: Sequence[str]) 
     if key not in source.uns:
         stored = [name for name, value in source.uns.items() if _is_result(value)]
         raise unknown("result", key, stored, f"Run `ts.tl.{_call_for(key, source, tools)}` first.")
-    result = source.uns[key]
-    if not _is_result(result):
+    result = source.entry(key)
+    if not _is_result(result) or not _is_whole(result):
         return result
     then, now = result["params"]["n_cells"], cells_behind(source)
     if then != now:

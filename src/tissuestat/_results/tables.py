@@ -1,15 +1,13 @@
 """Result tables, filled in place as the images finish."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._core import Floats, Ints, Spread, columns_of, listing, warn
-from .._inputs import Image, Images
-
-_COUNTS = ("n_source", "n_target", "n_cells")
+from .._core import Floats, Ints, columns_of, listing, warn
+from .._inputs import Coded, Images
 
 
 def categorical(codes: Ints, names: Sequence[str], repeat: int = 1, tile: int = 1) -> pd.Categorical:
@@ -42,28 +40,17 @@ def frame(columns: Mapping[str, Any]) -> pd.DataFrame:
     return pd.DataFrame(flat, copy=False)
 
 
-def stacked(results: Sequence[Mapping[str, Any]], names: Sequence[str], shape: tuple[int, ...] = ()) -> dict[str, Any]:
-    """Stack entries of several results. One that a result lacks is NaN."""
-    return {name: np.array([np.broadcast_to(own.get(name, np.nan), shape) for own in results], float) for name in names}
-
-
-def gather(
-    images: Images,
-    task: Callable[[Image, Spread], Mapping[str, Any]],
-    shapes: Mapping[str, tuple[int, ...]],
-    title: str,
-) -> dict[str, Any]:
-    """Stack the arrays that a task returns for each image, by name. For a record, use `Images.stack`."""
-    arrays = {
-        name: np.empty((len(images.names), *shape), int if name in _COUNTS else float) for name, shape in shapes.items()
-    }
-
-    def collect(index: int, result: Mapping[str, Any]) -> None:
-        for name, array in arrays.items():
-            array[index] = result.get(name, np.nan)
-
-    images.run(task, collect, title)
-    return arrays
+def with_regions(table: pd.DataFrame, images: Images) -> pd.DataFrame:
+    """Turn a `library` column of `images.names` into `library` and `region`, if there are regions."""
+    if images.regions is None or "library" not in table:
+        return table
+    named = table["library"].cat
+    zones = Coded(named.codes.to_numpy(), list(named.categories)).recoded(images.names)
+    split = table.copy(deep=False)
+    split["library"] = categorical(images.libraries.codes[zones], images.libraries.names)
+    regions = categorical(images.regions.codes[zones], images.regions.names)
+    split.insert(list(table).index("library") + 1, "region", regions)
+    return split
 
 
 def curve_table(images: Images, pairs: Ints, radii: Floats | None, curves: Any, **further: Floats) -> pd.DataFrame:

@@ -17,7 +17,6 @@ from .._inputs import (
     as_list,
     encode,
     find_sources,
-    merge_names,
     one_per_unit,
     order_libraries,
     refuse_namesakes,
@@ -117,6 +116,5 @@ def _joined(pieces: list[pd.Series]) -> pd.Series:
     """Join a column's pieces: as numbers if all are, else as categories of their spellings."""
     if all(pd.api.types.is_numeric_dtype(piece) for piece in pieces):
         return pd.concat(pieces, ignore_index=True)
-    coded = [encode(piece) for piece in pieces]
-    levels = merge_names(own.names for own in coded)
-    return pd.Series(pd.Categorical.from_codes(np.concatenate([own.recoded(levels) for own in coded]), levels))
+    codes, levels = Coded.joined([encode(piece) for piece in pieces])
+    return pd.Series(pd.Categorical.from_codes(codes, levels))

@@ -15,6 +15,7 @@ def surface(
     key: str | Result,
     *,
     library: Any = None,
+    region: Any = None,
     source: Any = None,
     target: Any = None,
     name: str = "values",
@@ -30,6 +31,8 @@ def surface(
         The result's key in `uns`, or what a tool returned with `copy=True`.
     library
         The image, if there are several.
+    region
+        The region, if there are several.
     source
         The type or marker, if there are several.
     target
@@ -56,7 +59,9 @@ def surface(
     rows = result["table"].reset_index(drop=True)
     if "target" not in rows and target not in (None, source):
         raise ValueError("Only a relative risk has a `target`. Name the type or marker as `source`.")
-    wanted = {"library": library}
+    if "region" not in rows and region is not None:
+        raise ValueError("This result has no regions. Run the tool with `region_key`, or leave `region` out.")
+    wanted = {"library": library, "region": region}
     if name != "dominant":
         wanted |= {"source": source, "target": target}
     wanted = {column: given for column, given in wanted.items() if column in rows}
@@ -68,7 +73,7 @@ def surface(
         elif len(choices) > 1:
             raise ValueError(f"The result holds several maps. Pass `{column}=`, one of {listing(choices, 40)}.")
     if name == "dominant":
-        codes = result["dominant"][rows["library"].cat.codes.iloc[0]]
+        codes = result["dominant"][rows.index[0] // len(result["params"]["groups"])]
         values = np.array([*result["params"]["groups"], None], object)[codes]  # -1 picks None
     else:
         values = result[name][rows.index[0]].copy()

@@ -13,16 +13,19 @@ _SHARED = {
     "library_key": """The `obs` column that names the image. No pair of cells crosses images. Without it, an AnnData
         is one image, and so is each member of a collection.""",
     "region_key": """An `obs` column of regions, such as tumour and stroma. Each region of each image is analysed on
-        its own cells, in its own outline, and the tables gain a `region` column. Cells in no region are left out.""",
+        its own cells, in its own outline, and the tables gain a `region` column. Cells in no region are left out.
+        The outline is the stored one, cut to the image's window, or else is drawn from the cells.""",
     "strata_key": """An `obs` column within whose levels the labels are shuffled, such as compartments or lineages.
         Pairs of cells across levels still count. Cells without a level form one more.""",
     "spatial_key": "The key of the coordinates in `obsm`.",
     "table_key": "The table to use if `adata` is a SpatialData.",
-    "coordinate_system": "For a SpatialData, the coordinate system into which the cells are transformed.",
+    "coordinate_system": """For a SpatialData, take the centroids of the annotated elements in this coordinate system.
+        By default they are the table's own coordinates or, if it has none, the centroids untransformed.""",
     "radii": """Increasing distances, in the unit of the coordinates. By default, 50 equal steps up to a quarter of
         the median image's shorter side or the radius that holds 1,000 cells, whichever is less.""",
     "window": """Where cells could have been seen: `"hull"`, `"rectangle"` or `"ripley_rasson"` around all cells of
-        an image, a shapely (multi)polygon, holes allowed, or a mapping from image to polygon.""",
+        an image; `"tissue"`, an outline that follows them, with its holes and separate pieces; a shapely
+        (multi)polygon, holes allowed; or a mapping from image to polygon.""",
     "correction": 'The edge correction: `"translation"`, `"isotropic"` or `"none"`.',
     "n_perms": "The number of random draws. The smallest possible p-value is `1 / (n_perms + 1)`.",
     "rng": """A seed or a `numpy.random.Generator`. `rng=int(params["entropy"])` repeats a run, seeded or not.""",

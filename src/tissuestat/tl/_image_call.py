@@ -11,8 +11,8 @@ from .._core import Floats, Ints, Record, Seed, Spread, Streams, Workers, check_
 from .._geometry import CORRECTIONS, Pattern
 from .._image import Curves
 from .._inference import ALTERNATIVES, CORR_METHODS
-from .._inputs import Data, Image, WindowLike, check_size, read_images
-from .._results import Destination, Result, curve_table, image_params, warn_of_gaps
+from .._inputs import Data, Image, WindowLike, check_size, read_images, within_memory
+from .._results import Destination, Result, curve_table, image_params, warn_of_gaps, window_table, with_regions
 
 #: Computes one image's record from its pattern and the chosen pairs or types. Dask must be able to pickle it.
 Statistic: TypeAlias = Callable[[Pattern, Ints, Streams, Spread], Record]
@@ -52,6 +52,9 @@ class ImageCall:
     `arguments` is the tool's `locals()`, from which the shared ones are taken by name, so that a new one
     needs a place in the signatures and here, and nowhere between. The default key is `{stem}_{ending}`:
     `cluster_key` and the tool's name, unless given. `to_read` holds further fields of `Request`.
+
+    With `region_key`, a tool sees each region of each image as an image. `store` then splits their names in the
+    `library` column of every table into `library` and `region`.
     """
 
     def __init__(
@@ -84,7 +87,7 @@ class ImageCall:
             strata_key=given.strata_key,
             coordinate_system=given.coordinate_system,
             **to_read,
-        )
+        ).narrowed(given.groups, given.pairs)
 
     def groups(self, with_any: bool = False) -> list[int]:
         """Resolve `groups` to indices into `images.types`."""
@@ -116,15 +119,22 @@ class ImageCall:
         """Run a statistic that returns `Curves`, warn of those that are NaN, and make the curve table."""
         curves = self.run(statistic, pairs, len(radii))
         warn_of_gaps(self.images, pairs, curves.observed, cause_of_gaps)
-        return curve_table(self.images, pairs, radii, curves)
+        with within_memory():
+            return curve_table(self.images, pairs, radii, curves)
 
     def store(self, pairs: Ints | None, params: Mapping[str, Any], **contents: Any) -> Result | None:
         """Store or return the result, with the tool's own `params` beside the shared ones."""
         shared = image_params(self.images, pairs) | {"corr_method": self.given.corr_method}
         if self._is_random:
             shared["entropy"] = str(self._streams.entropy)
+        if "windows" not in contents:
+            contents |= window_table(self.images)
+        for name, table in contents.items():
+            if isinstance(table, pd.DataFrame):
+                contents[name] = with_regions(table, self.images)
         return self._destination.deliver(self.tool, shared | dict(params), **contents)
 
 
 def _on_image(statistic: Statistic[Record], chosen: Ints, streams: Streams, image: Image, spread: Spread) -> Record:
-    return statistic(image.pattern, chosen, streams.under(image.name), spread)
+    streams = streams.under(image.library) if image.region is None else streams.under(image.library, image.region)
+    return statistic(image.pattern, chosen, streams, spread)

@@ -5,8 +5,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import anndata as ad
+import numpy as np
 import pandas as pd
 
+from ..names import name_of
 from .in_memory import InMemory
 from .lazy import Lazy, is_lazy
 from .on_disk import OnDisk
@@ -39,14 +41,28 @@ def members_of(collection: Any) -> list[Source]:
     return sources
 
 
-def _of_ann_collection(collection: Any) -> list[Source]:
+def _of_ann_collection(given: Any) -> list[Source]:
+    """List the members of an AnnCollection, or the parts of them that a slice of it holds."""
+    collection = getattr(given, "reference", given)
+    sizes = [member.n_obs for member in collection.adatas]
+    starts = np.cumsum([0, *sizes])
     sources: list[Source] = []
-    start = 0
-    for index, member in enumerate(collection.adatas):
-        added = collection.obs.iloc[start : start + member.n_obs]
-        sources.append(adapt(member, str(index), f"object {index}", added))
-        start += member.n_obs
+    for index, (member, name) in enumerate(zip(collection.adatas, _member_names(collection, sizes), strict=True)):
+        added = collection.obs.iloc[starts[index] : starts[index + 1]]
+        if given is collection:
+            sources.append(adapt(member, name, f"object {name!r}", added))
+        elif (rows := given.adatas_oidx[index]) is not None:
+            sources.append(adapt(member[rows], name, f"object {name!r}", added.iloc[rows]))
     return sources
+
+
+def _member_names(collection: Any, sizes: list[int]) -> list[str]:
+    """Find the members' keys, which an AnnCollection keeps only in the column that its `label` adds."""
+    for key, column in collection.obs.items():
+        is_added = isinstance(column.dtype, pd.CategoricalDtype) and key not in collection.adatas[0].obs
+        if is_added and np.array_equal(column.cat.codes, np.repeat(np.arange(len(sizes)), sizes)):
+            return [name_of(name) for name in column.cat.categories[: len(sizes)]]
+    return [str(index) for index in range(len(sizes))]
 
 
 def _member(key: Any, member: Any, file_name: str | None) -> Source:

@@ -46,9 +46,13 @@ class InMemory(Source):
     def obs_names(self) -> pd.Index:
         return self.adata.obs_names
 
+    def entry(self, key: str) -> Any:
+        return self.uns.get(key)
+
     def colors(self, column: str) -> list[Any]:
         """Return the colours stored for a column of `obs`, in the order of its categories; there may be none."""
-        return list(self.uns.get(f"{column}_colors", []))
+        colors = self.entry(f"{column}_colors")
+        return [] if colors is None else list(colors)
 
     def _element(self, slot: str, key: str) -> Any:
         if slot == "obs" and key in self.added:

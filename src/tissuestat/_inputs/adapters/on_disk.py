@@ -33,6 +33,8 @@ class OnDisk(Source):
                     yield file
         except FileNotFoundError as error:
             raise FileNotFoundError(f"There is no .h5ad file or .zarr store at {self.label}.") from error
+        except MemoryError:
+            raise
         except Exception as error:  # a damaged file fails in any way that its codecs can
             raise OSError(
                 f"Cannot read {self.label} as AnnData ({error}). Write it again with `write_h5ad` or `write_zarr`, "
@@ -57,14 +59,21 @@ class OnDisk(Source):
         with self._open() as file:
             return pd.Index(_index_of(file["obs"]))
 
+    def entry(self, key: str) -> Any:
+        with self._open() as file:
+            return ad.io.read_elem(file["uns"][key]) if "uns" in file and key in file["uns"] else None
+
     def _element(self, slot: str, key: str) -> Any:
         with self._open() as file:
+            if slot == "obs" and file["obs"].attrs.get("encoding-version") != "0.2.0":
+                # Before anndata 0.8, a column's categories were kept apart from its codes.
+                return ad.io.read_elem(file["obs"])[key]
             return ad.io.read_elem(file[slot][key])
 
     def _matrix_column(self, layer: str | None, index: int) -> Any:
         with self._open() as file:
             matrix = file.get("X") if layer is None else file["layers"][layer]
-            if matrix is None or matrix.attrs["encoding-type"] == "null":
+            if matrix is None or matrix.attrs.get("encoding-type") == "null":
                 return None
             return column_of(matrix if hasattr(matrix, "shape") else ad.io.sparse_dataset(matrix), index)
 

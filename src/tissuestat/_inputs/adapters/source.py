@@ -1,7 +1,8 @@
 """What every adapter offers: single columns of one table of cells, read when they are asked for."""
 
 from abc import ABC, abstractmethod
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, Self
 
 import anndata as ad
 import numpy as np
@@ -39,6 +40,32 @@ class Source(ABC):
     @abstractmethod
     def _matrix_column(self, layer: str | None, index: int) -> Any:
         """Load a column of `X` or a layer; None if there is no `X`."""
+
+    @abstractmethod
+    def entry(self, key: str) -> Any:
+        """Load an entry of `uns`; None if there is none."""
+
+    def in_system(self, coordinate_system: str | None) -> Self:
+        """Return the same cells, with their coordinates in a SpatialData's coordinate system."""
+        if coordinate_system is not None:
+            raise ValueError("`coordinate_system` names one of a SpatialData. Leave it out for other input.")
+        return self
+
+    def unit(self, spatial_key: str) -> str | None:
+        """Return the unit of length of some coordinates, if it is on record."""
+        unit = self.entry("spatial_unit")
+        # A reader's record speaks only of the coordinates that it wrote.
+        if not isinstance(unit, str) or (spatial_key != "spatial" and self.entry("read_cells") is not None):
+            return None
+        return unit or None
+
+    def image_column(self) -> str | None:
+        """Return the column of `obs` that names the images, if SpatialData or a reader put one on record."""
+        for entry, field in (("spatialdata_attrs", "region_key"), ("read_cells", "library_key")):
+            record = self.entry(entry)
+            if isinstance(record, Mapping) and record.get(field) in self.keys("obs"):
+                return str(record[field])
+        return None
 
     def read(self, slot: str, key: str, argument: str, remedy: str = "") -> Any:
         """Read the element of "obs", "obsm" or "obsp" that the user's `argument` names.
