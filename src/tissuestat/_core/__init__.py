@@ -18,6 +18,7 @@ from .messages import (
     warn,
 )
 from .records import Record, Stack, columns_of, stack
+from .storage import storable
 from .tasks import Seed, Spread, Streams, batches, serial_blas, serially
 from .workers import Workers
 
@@ -52,6 +53,7 @@ __all__ = [
     "serially",
     "shuffled_classes",
     "stack",
+    "storable",
     "unknown",
     "warn",
 ]

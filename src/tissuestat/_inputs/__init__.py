@@ -16,6 +16,7 @@ from .names import Coded, as_list, as_pairs, encode, find_names, locate_pairs, m
 from .outcomes import read_outcome
 from .outlines import Outlines, outlines_key, pack_outlines, unpack_outlines
 from .sources import Data, find_sources, obs_of, refuse_namesakes, single_source, single_table
+from .stored_outlines import stored_outlines
 from .subjects import LIBRARIES_KEY, Subjects, one_per_unit
 from .windows import WindowLike
 
@@ -71,6 +72,7 @@ __all__ = [
     "silenced",
     "single_source",
     "single_table",
+    "stored_outlines",
     "unpack_outlines",
     "within_memory",
 ]

@@ -135,7 +135,11 @@ def refuse_idle_strata(request: Request, images: Sequence[ImageSigns]) -> None:
 
 
 def warn_of_signs(
-    request: Request, sources: Sequence[SourceSigns], images: Mapping[str, ImageSigns], split: Sequence[str]
+    request: Request,
+    sources: Sequence[SourceSigns],
+    images: Mapping[str, ImageSigns],
+    split: Sequence[str],
+    of_pieces: bool,
 ) -> None:
     """Say what may be wrong. `split` are the images that lie in several members of a collection."""
     columns = [source.image_column for source in sources if source.image_column is not None]
@@ -158,7 +162,8 @@ def warn_of_signs(
     # Overlaid images would explain these signs too, and their remedy comes first.
     if not split and not columns:
         _warn_of_repeats(request, images)
-        _warn_of_pieces(images)
+        if of_pieces:
+            _warn_of_pieces(images)
     if n_crossing := sum(source.n_crossing for source in sources):
         share = n_crossing / sum(source.n_edges for source in sources)
         warn(

@@ -201,11 +201,13 @@ def read_images(
     window: WindowLike = "hull",
     *,
     quiet: bool = False,
+    warn_of_pieces: bool = True,
     **extra: Any,
 ) -> Images:
     """Check the input and plan the work. `extra` holds further fields of `Request`.
 
-    `quiet` leaves out the warnings, for those that read the cells of a result again.
+    `quiet` leaves out the warnings, for those that read the cells of a result again; `warn_of_pieces` is for
+    those that shuffle no labels between pieces.
     """
     keys = cluster_key if isinstance(cluster_key, str) else tuple(dict.fromkeys(as_list(cluster_key)))
     request = Request(keys, library_key, spatial_key, **extra)
@@ -223,7 +225,7 @@ def read_images(
     refuse_idle_strata(request, [image.signs for image in images])
     if not quiet:
         split = [library for store in found.stores if isinstance(store, Joined) for library in store.libraries]
-        warn_of_signs(request, found.signs, {image.library: image.signs for image in images}, split)
+        warn_of_signs(request, found.signs, {image.library: image.signs for image in images}, split, warn_of_pieces)
         _warn_of_regions(request, images, zones)
     types, present = _types_of(images)
     return Images(

@@ -36,7 +36,7 @@ class Batch:
         for name, zone in self.zones.items():
             cells = by_image[zone.library]
             if cells.regions is not None:
-                cells = cells.take(np.flatnonzero(cells.regions.codes == cells.regions.names.index(zone.region)))
+                cells = cells.take(np.flatnonzero(cells.regions.codes == cells.regions.names.index(str(zone.region))))
             yield Image(name, _pattern(cells, types, zone.window), zone.library, zone.region)
 
 

@@ -86,7 +86,7 @@ def _joined_stores(stores: list[Store], homes: dict[str, list[int]]) -> list[Joi
 def _opened(source: Source, request: Request) -> tuple[dict[str, Cells], SourceSigns]:
     """Read a source, with what only the first look needs."""
     cells, libraries = read_cells(source, request), source.libraries(request.library_key)
-    by_image = with_outlines(cells.by_image(libraries), source, request, libraries)
+    by_image = with_outlines(cells.by_image(libraries), source, request)
     return by_image, SourceSigns.of(source, request, cells, libraries)
 
 

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from .._core.messages import listing, warn
+from .._core.storage import storable
 from ._counts import stack_counts
 from ._markers import Sorter, Verdict, holds_gene_counts
-from ._names import storable
 from ._parts import Part
 from ._record import Entry, check_units, record, role_entries
 from ._spellings import Software

@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 
 from .._core.messages import listing, warn
+from .._core.storage import storable
 from ._dates import with_dates
 from ._files import PathLike, read_tables
 from ._interpret import Interpreter
-from ._names import find_column, matches, storable
+from ._names import find_column, matches
 from ._table import Options, Table, from_frame
 from ._values import as_storable, as_text, lookalikes
 

@@ -1,4 +1,4 @@
-"""Column names: tidied, compared, and made storable."""
+"""Column names: tidied and compared."""
 
 import re
 import unicodedata
@@ -10,8 +10,6 @@ from .._core.messages import listing, unknown
 
 # The first three are UTF-8 that was once opened as a Windows code page; the fourth is the Greek letter.
 _REPAIRS = {"Âµ": "µ", "Î¼": "µ", "Â²": "²", "\u03bc": "µ", "\ufeff": "", "\u200b": ""}
-_RESERVED = {"_index", "zarr.json"}
-_NAME_BYTES = 200  # zarr makes a folder of each column, and file systems allow 255 bytes
 
 
 def clean(name: Any) -> str:
@@ -60,19 +58,3 @@ def find_column(given: Any, names: Iterable[str], argument: str, source: str) ->
     if len(found) > 1:
         raise ValueError(f"`{argument}={given!r}` fits {listing(found)} in {source}. Spell one of them exactly.")
     return found[0]
-
-
-def storable(names: Iterable[str], taken: Iterable[str] = ()) -> list[str]:
-    """Make names that h5ad and zarr can store, distinct even on a disk that ignores letter case."""
-    used = {name.casefold() for name in taken} | _RESERVED
-    stored = []
-    for name in names:
-        base = re.sub(r"[/\\\x00-\x1f]", "_", name)
-        base = re.sub(r"^(\.+|__+)", "_", base).encode()[:_NAME_BYTES].decode(errors="ignore")
-        candidate, count = base, 1
-        while candidate.casefold() in used:
-            count += 1
-            candidate = f"{base}_{count}"
-        used.add(candidate.casefold())
-        stored.append(candidate)
-    return stored

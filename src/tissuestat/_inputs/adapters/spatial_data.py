@@ -1,5 +1,6 @@
 """A table of a SpatialData."""
 
+from importlib import import_module
 from typing import Any, Self
 
 import numpy as np
@@ -86,25 +87,24 @@ class SpatialTable(InMemory):
 
 def _own_centroids(element: Any) -> pd.DataFrame:
     """Return x and y by instance, in the element's own coordinates."""
-    from spatialdata import get_centroids
-    from spatialdata.transformations import get_transformation
-
     if isinstance(element, pd.DataFrame):
         centres = shapely.centroid(np.asarray(element.geometry))
         return pd.DataFrame({"x": shapely.get_x(centres), "y": shapely.get_y(centres)}, element.index)
     if hasattr(element, "columns"):
         return element[list(_XY)].compute()
     # SpatialData gives the centroids of labels only in a coordinate system.
-    system, transformation = next(iter(get_transformation(element, get_all=True).items()))
-    found = get_centroids(element, coordinate_system=system).compute()
+    system, transformation = next(iter(_transformations(element).items()))
+    found = import_module("spatialdata").get_centroids(element, coordinate_system=system).compute()
     back = np.linalg.inv(transformation.to_affine_matrix(_XY, _XY))
     return pd.DataFrame(_moved(found[list(_XY)].to_numpy(float), back), found.index)
 
 
-def _matrix(element: Any, name: str, system: str) -> Floats:
-    from spatialdata.transformations import get_transformation
+def _transformations(element: Any) -> dict[str, Any]:
+    return import_module("spatialdata.transformations").get_transformation(element, get_all=True)
 
-    known = get_transformation(element, get_all=True)
+
+def _matrix(element: Any, name: str, system: str) -> Floats:
+    known = _transformations(element)
     if system not in known:
         raise ValueError(
             f"Element {name!r} is not in the coordinate system {system!r}, only in {listing(known)}. "
