@@ -1,0 +1,92 @@
+"""What the sections of all cohort tests say alike."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+from markupsafe import Markup
+
+from .analysis import Analysis, Pair, in_region, rows_by_pair
+from .model import Entry, Row, Series
+from .words import LEVEL, count, number, prose, quoted, say, series
+
+
+class ByPair:
+    """A table of which one pair's rows are taken at a time."""
+
+    def __init__(self, table: pd.DataFrame, with_regions: bool = True) -> None:
+        self.table, self.rows = table, rows_by_pair(table, with_regions)
+
+    def __getitem__(self, pair: Pair) -> pd.DataFrame:
+        return self.table.iloc[self.rows.get(pair, [])]
+
+
+def groups_of(table: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Split by `group`. Empty groups stay, so that each has the same colour for every pair."""
+    for name in table["group"].cat.categories:
+        yield str(name), table[table["group"] == name]
+
+
+def group_curves(table: pd.DataFrame, value: str, low: str, high: str) -> list[Series]:
+    return [Series(name, "line", own["r"], own[value], own.get(low), own.get(high)) for name, own in groups_of(table)]
+
+
+def counts_of(analysis: Analysis, record: Mapping[str, Any]) -> dict[str, Entry]:
+    """Make the columns that say how much entered a test."""
+    headings = {"n_subjects": f"{analysis.subject.capitalize()}s", "n_libraries": "Images", "n_events": "Events"}
+    return {heading: Entry.of_count(record[name]) for name, heading in headings.items() if name in record}
+
+
+def pvalues_of(record: Mapping[str, Any]) -> dict[str, Entry]:
+    return {"p": Entry.of_pvalue(record["pvalue"]), "Adjusted p": Entry.of_pvalue(record["pvalue_adj"])}
+
+
+def untested(pair: Pair, topic: Markup, term: str = "") -> Markup:
+    which = say(" for {}", term) if term else ""
+    return in_region(pair, say("{} could not be tested{}; see what was left out", topic, which))
+
+
+def adjusted_for(analysis: Analysis) -> Markup:
+    covariates = list(analysis.params.get("covariates", ()))
+    return say(", allowing for {}", series(map(quoted, covariates))) if covariates else Markup()
+
+
+def tested(rows: list[Row]) -> list[Row]:
+    return [row for row in rows if not math.isnan(row.entries["p"].order)]
+
+
+def headline(rows: list[Row], what: str) -> Markup:
+    """Count the findings; `what` is a difference or a link."""
+    n_tested, n_found = len(tested(rows)), sum(row.found for row in rows)
+    if not n_tested:
+        return Markup("Nothing could be tested; see what was left out.")
+    rest = f"Another {len(rows) - n_tested:,} could not be made." if n_tested < len(rows) else ""
+    if n_found:
+        verb = "shows" if n_found == 1 else "show"
+        return prose([f"{n_found:,} of {count(n_tested, 'test')} {verb} a {what}.", rest])
+    none = "The one test shows no" if n_tested == 1 else f"None of {n_tested:,} tests shows a"
+    return prose([f"{none} clear {what}.", rest, "That does not prove that there is none."])
+
+
+def cautions(analysis: Analysis) -> list[Markup]:
+    """List what limits any cohort test."""
+    found = []
+    if analysis.subject == "image":
+        found.append(
+            Markup(
+                "Each image was counted as a subject of its own. If several come from one patient, the p-values are "
+                "too small."
+            )
+        )
+    if analysis.calibration is not None:
+        table = analysis.calibration["table"]
+        rate = table[table["level"] == LEVEL].iloc[0]
+        share, low, high = (number(100 * rate[name], 2) for name in ("rejected", "ci_low", "ci_high"))
+        verdict = "More than 5% means that the p-values here are too small." if rate["ci_low"] > LEVEL else ""
+        check = (
+            f"As a check, the clinical data were shuffled {analysis.calibration['params']['n_shuffles']:,} times. "
+            f"Then {share}% of the p-values were 0.05 or less (95% interval {low}% to {high}%); up to 5% should be."
+        )
+        found.append(prose([check, verdict]))
+    return found

@@ -1,0 +1,191 @@
+"""The section for the result of an image tool: each image against chance."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from markupsafe import Markup
+
+from .analysis import Analysis, Pair, curve_table, in_region
+from .cohort import ByPair
+from .curves import ImageCurves
+from .model import Entry, Plot, Row, Scale, Section, Series, without_mirrors
+from .words import LEVEL, adjusted_p, count, number, prose, say, series
+
+_MOST_CURVES = 30
+_SIDES = {"greater": 1, "less": -1}
+_ONE_SIDED = ("distribution_equality", "segregation")
+
+
+def image_section(analysis: Analysis) -> Section | None:
+    """Describe curves or single values. The tools that make maps have neither."""
+    if "observed" not in curve_table(analysis.result):
+        return None
+    return _Images.of(analysis).section()
+
+
+@dataclass(frozen=True)
+class _Images:
+    analysis: Analysis
+    curves: ImageCurves
+    tests: ByPair | None  # one p-value for each image and pair
+    n_images: int
+
+    @classmethod
+    def of(cls, analysis: Analysis) -> "_Images":
+        table = analysis.result.get("by_pair", analysis.result["table"])
+        tests = ByPair(table) if "pvalue_adj" in table and "r" not in table else None
+        return cls(analysis, ImageCurves(analysis), tests, table["library"].nunique())
+
+    @property
+    def only_side(self) -> int:
+        """The side that a one-sided test looks at, or 0."""
+        return 1 if self.analysis.tool in _ONE_SIDED else _SIDES.get(self.analysis.params.get("alternative", ""), 0)
+
+    def section(self) -> Section:
+        analysis, wording = self.analysis, self.analysis.measure.cross
+        rows = without_mirrors(analysis, [self._row(pair) for pair in self.curves.by_pair.rows])
+        label = analysis.value_label
+        scale = Scale("amount", label, wording.low, wording.high)
+        if analysis.null_value is not None:
+            low, high = (f"{word} than by chance" for word in (wording.low, wording.high))
+            scale = Scale("ratio" if analysis.null_value else "difference", label, low, high)
+        where = "the image" if self.n_images == 1 else f"each of {self.n_images:,} images"
+        return Section(
+            analysis,
+            title=say("Within {}: {}", where, analysis.measure.name),
+            headline=self._headline(rows),
+            rows=rows,
+            scale=scale,
+            plots=self._plots,
+            reading=self._reading(),
+            cautions=self._cautions(),
+            mark="adjusted p of 0.05 or less" + (" in at least half of the images tested" if self.n_images > 1 else ""),
+        )
+
+    def _row(self, pair: Pair) -> Row:
+        analysis, images = self.analysis, self.curves.images(pair)
+        value = float(images["value"].median()) if len(images) else math.nan
+        label = analysis.value_label
+        entries = {label + (", median" if self.n_images > 1 else ""): Entry.of_number(value, analysis.null_value)}
+        if self.n_images > 1:
+            entries["Images with a value"] = Entry.of_count(len(images))
+        size = f"the {'median ' if self.n_images > 1 else ''}{analysis.value_name}"
+        if len(analysis.radii) > 1:
+            size += ", averaged over distance,"
+        size += f" is {number(value, threshold=analysis.null_value)}"
+        with np.errstate(divide="ignore", invalid="ignore"):
+            distance = abs(np.log(value) if analysis.null_value else value)
+        topic = analysis.clause(pair, 0)
+        if self.tests is None:
+            text = say("for {}, {}", topic, size) if len(images) else say("{} has no value, for want of cells", topic)
+            return Row(pair, "", in_region(pair, text), entries, value, (-distance,))
+
+        tests = self.tests[pair].dropna(subset="pvalue_adj")
+        sides = self._sides(pair, tests.loc[tests["pvalue_adj"] <= LEVEL, "library"])
+        least = tests["pvalue_adj"].min() if len(tests) else math.nan
+        if self.n_images == 1:
+            entries["p"] = Entry.of_pvalue(tests["pvalue"].min() if len(tests) else math.nan)
+            entries["Adjusted p"] = Entry.of_pvalue(least)
+        else:
+            entries["Images with a finding"] = Entry.of_count(len(sides))
+        if not len(tests):
+            text = say("{} could not be tested, for want of cells", topic)
+        elif self.n_images == 1:
+            text = say("{}: {} ({})", self._claim(pair, sides[0] if sides else None), size, adjusted_p(least))
+        else:
+            text = say("{}: {}", self._tally(pair, sides, len(tests)), size)
+        found = bool(sides) and 2 * len(sides) >= len(tests)
+        side = sides[0] if len(set(sides)) == 1 else 0
+        share = len(sides) / len(tests) if len(tests) else math.nan
+        return Row(pair, "", in_region(pair, text), entries, value, (-share, -distance), found, side)
+
+    def _sides(self, pair: Pair, libraries: pd.Series) -> list[int]:
+        """Tell on which side of chance each of these images lies; 0 if that depends on the radius."""
+        if self.only_side or libraries.empty:
+            return [self.only_side] * len(libraries)
+        rows = self.curves.rows(pair)
+        if "lower" in rows:
+            rows = rows[(rows["observed"] < rows["lower"]) | (rows["observed"] > rows["upper"])]
+        elif "r" in rows:
+            rows = rows[rows["pvalue"] <= LEVEL]
+        signs = np.sign(rows["observed"] - rows["expected"]).groupby(rows["library"], observed=True).mean()
+        return [int(signs.get(name, 0)) for name in libraries]
+
+    def _claim(self, pair: Pair, side: int | None) -> Markup:
+        if side is None and self.only_side:
+            return say("there is no clear evidence that {} than by chance", self.analysis.clause(pair, self.only_side))
+        if side is None:
+            return say("{} does not clearly depart from chance", self.analysis.clause(pair, 0))
+        if not side:
+            return say("{} departs from chance, in a way that depends on the distance", self.analysis.clause(pair, 0))
+        where = " at some distances" if len(self.analysis.radii) > 1 else ""
+        return say("{} than by chance{}", self.analysis.clause(pair, side), where)
+
+    def _tally(self, pair: Pair, sides: list[int], n_tested: int) -> Markup:
+        of_all = f"of the {count(n_tested, 'image')} tested"
+        if not sides:
+            return say("in each {}, {}", of_all, self._claim(pair, None))
+        present = sorted(set(sides), key=lambda side: -sides.count(side))
+        return series(say("in {:,} {}, {}", sides.count(side), of_all, self._claim(pair, side)) for side in present)
+
+    def _headline(self, rows: list[Row]) -> Markup:
+        if self.tests is None:
+            return Markup("These values describe the images. They come without a test, so nothing here is a finding.")
+        n_tested, n_found = sum(not math.isnan(row.rank[0]) for row in rows), sum(row.found for row in rows)
+        if not n_tested:
+            return Markup("Nothing could be tested, for want of cells.")
+        where = " in at least half of the images tested" if self.n_images > 1 else ""
+        if n_found:
+            verb = "departs" if n_found == 1 else "depart"
+            return say("{:,} of {} {} from chance{}.", n_found, count(n_tested, self._thing), verb, where)
+        none = f"Of {count(n_tested, self._thing)} tested, none clearly departs from chance{where}."
+        return prose([none, "That does not prove that the cells lie at random."])
+
+    @property
+    def _thing(self) -> str:
+        return "mix" if self.analysis.tool == "segregation" else self.analysis.thing
+
+    def _reading(self) -> Markup:
+        if not self.only_side or self.tests is None:
+            return Markup()
+        wording = self.analysis.measure.cross
+        looked_for, other = (wording.high, wording.low)[:: self.only_side]
+        return say("The test is one-sided: it looks for “{}” than by chance, and cannot find “{}”.", looked_for, other)
+
+    def _cautions(self) -> list[Markup]:
+        found = []
+        if self.tests is not None:
+            found.append("These tests speak of single images. They say nothing of patients or groups in general.")
+        elif "pvalue" in self.analysis.result["table"]:
+            found.append("This result has p-values only for single distances. Run the tool again to test whole curves.")
+        return [prose([text]) for text in found]
+
+    def _plots(self, pair: Pair) -> list[Plot]:
+        analysis, rows, images = self.analysis, self.curves.rows(pair), self.curves.images(pair)
+        label, null, plots = analysis.value_label, analysis.null_value, []
+        if len(analysis.radii) > 1 and len(images):
+            caption, lines = self._lines(rows, images)
+            plots.append(Plot("Curves", caption, analysis.distance_label, label, lines, null))
+        if len(images) > 1:
+            ordered = images["value"].sort_values()
+            dots = Series("images", "dots", np.arange(1, len(ordered) + 1), ordered, labels=list(ordered.index))
+            caption, log = "A dot for each image.", "y" if null else ""
+            plots.append(Plot("Images", caption, "Images, in order", label, [dots], null, may_be_log=log))
+        return plots
+
+    def _lines(self, rows: pd.DataFrame, images: pd.DataFrame) -> tuple[str, list[Series]]:
+        if self.n_images > 1:
+            ordered = images["value"].sort_values().index
+            shown = ordered[np.linspace(0, len(ordered) - 1, min(len(ordered), _MOST_CURVES + 2)).round().astype(int)]
+            # The two ends are mostly images with a few cells, which would take the whole axis.
+            shown = shown[1:-1] if len(shown) < len(ordered) else shown
+            own = [rows[rows["library"] == name] for name in shown]
+            return f"A line for each of {len(shown):,} images.", [
+                Series("", "line", one["r"], one["value"]) for one in own
+            ]
+        if "lower" not in rows:
+            return "The dashed line is chance.", [Series("observed", "line", rows["r"], rows["value"])]
+        low, high = (rows[name] / rows["expected"].where(rows["expected"] > 0) for name in ("lower", "upper"))
+        return "The band holds what chance gives.", [Series("observed", "line", rows["r"], rows["value"], low, high)]

@@ -1,0 +1,105 @@
+"""The map of all pairs, as a table of coloured squares."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._core import Floats
+from .analysis import Pair
+from .model import Row, Scale, Section
+from .words import number
+
+MOST_TYPES = 50
+MOST_SQUARES = 6000
+_STEPS = 4
+
+
+@dataclass(frozen=True)
+class Square:
+    """A row of a section, as the map shows it."""
+
+    row: Row
+    step: int | None  # the colour, from -4 to 4; None without a value
+    mark: str
+
+
+@dataclass(frozen=True)
+class Map:
+    """One region and contrast. `squares` is by label of the line, then by column."""
+
+    caption: str
+    columns: list[str]
+    squares: dict[str, list[Square | None]]
+
+
+@dataclass(frozen=True)
+class Maps:
+    """The maps of a section, on one scale."""
+
+    maps: list[Map]
+    legend: list[tuple[int, str]]  # each step with its value
+    note: str
+
+
+def maps_of(section: Section) -> Maps:
+    steps, legend = _steps(np.array([row.effect for row in section.rows], float), section.scale)
+    squares = [Square(row, step, _mark(row)) for row, step in zip(section.rows, steps, strict=True)]
+    # The types, regions and contrasts of the best rows are kept if not all fit.
+    best = list(dict.fromkeys(name for row in section.ranked for name in row.pair[1:]))
+    kept = set(best[:MOST_TYPES])
+    panels: dict[str, dict[Pair, Square]] = {_caption(row): {} for row in section.rows}
+    for square in squares:
+        if kept.issuperset(square.row.pair[1:]):
+            panels[_caption(square.row)][square.row.pair._replace(region="")] = square
+    if not section.analysis.measure.of_pairs:
+        types = list(dict.fromkeys(pair.source for own in panels.values() for pair in own))
+        lines = {caption: [own.get(Pair("", name, name)) for name in types] for caption, own in panels.items()}
+        maps, n_panels = [Map("", types, lines)], 1
+    else:
+        n_panels = len(panels)
+        room = list(dict.fromkeys(map(_caption, section.ranked)))[: max(1, MOST_SQUARES // len(kept) ** 2)]
+        maps = [_pair_map(section, caption, own) for caption, own in panels.items() if caption in room and own]
+    note = ""
+    if len(kept) < len(best) or len(maps) < n_panels:
+        note = f"Shown: the {len(kept)} of {len(best):,} types and {len(maps)} of {n_panels:,} maps that rank highest."
+    return Maps(maps, legend, note)
+
+
+def _caption(row: Row) -> str:
+    return ", ".join(filter(None, [row.term, row.pair.region and f"in {row.pair.region}"]))
+
+
+def _pair_map(section: Section, caption: str, squares: dict[Pair, Square]) -> Map:
+    """Lay pairs out by source and target. Where mirror pairs are one row, it fills both squares."""
+    sources, targets = (list(dict.fromkeys(pair[side] for pair in squares)) for side in (1, 2))
+    mirrors = {Pair("", pair.target, pair.source): own for pair, own in squares.items() if pair.source != pair.target}
+    if section.analysis.measure.symmetric and set(sources) == set(targets):
+        squares, targets = mirrors | squares, sources
+    return Map(caption, targets, {a: [squares.get(Pair("", a, b)) for b in targets] for a in sources})
+
+
+def _mark(row: Row) -> str:
+    """Choose a sign that tells the verdict without colour."""
+    if not row.found:
+        return ""
+    return ("▼●▲" if row.firm else "▽○△")[row.side + 1]
+
+
+def _steps(effects: Floats, scale: Scale) -> tuple[list[int | None], list[tuple[int, str]]]:
+    if scale.kind == "evidence":
+        edges = [0.2, 0.05, 0.01, 0.001]
+        steps = np.where(np.isnan(effects), np.nan, (effects[:, None] <= edges).sum(axis=1))
+        legend = list(enumerate(["> 0.2", *(f"≤ {edge}" for edge in edges)]))
+    else:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            sizes = np.log(effects) if scale.kind == "ratio" else effects
+        finite = np.abs(sizes[np.isfinite(sizes)])
+        # A few rare types must not take the whole scale, nor tiny ratios look large.
+        limit = max(np.quantile(finite, 0.9) if len(finite) else 0, math.log(1.5) if scale.kind == "ratio" else 0) or 1
+        steps = np.clip(np.round(_STEPS * sizes / limit), -_STEPS, _STEPS)
+        own = range(0 if scale.kind == "amount" else -_STEPS, _STEPS + 1)
+        centres = [step * limit / _STEPS for step in own]
+        centres = list(np.exp(centres)) if scale.kind == "ratio" else centres
+        legend = [(step, number(centre, 2, 1)) for step, centre in zip(own, centres, strict=True)]
+    return [None if np.isnan(step) else int(step) for step in steps], legend

@@ -1,0 +1,126 @@
+"""The parts of the page that describe one result."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+from markupsafe import Markup
+from numpy.typing import ArrayLike
+
+from . import words
+from .analysis import Analysis, Pair
+
+
+class Entry(NamedTuple):
+    """A cell of a table, with the number by which it sorts. NaN sorts last."""
+
+    text: str
+    order: float = math.nan
+
+    @classmethod
+    def of_number(cls, value: float, threshold: float | None = None) -> "Entry":
+        return cls(words.number(value, threshold=threshold), value)
+
+    @classmethod
+    def of_pvalue(cls, value: float) -> "Entry":
+        return cls(words.pvalue(value), value)
+
+    @classmethod
+    def of_count(cls, value: int) -> "Entry":
+        return cls(f"{value:,}", value)
+
+
+@dataclass(frozen=True)
+class Row:
+    """One test, or one description."""
+
+    pair: Pair
+    term: str
+    sentence: Markup
+    entries: dict[str, Entry]  # by column heading
+    effect: float  # gives the colour in the map; NaN where there is none
+    rank: tuple[float, ...]  # the least comes first
+    found: bool = False
+    side: int = 0  # of a finding: 1 for higher, -1 for lower, 0 if the test does not say
+    firm: bool = True  # False for a finding that abundance may explain
+
+
+@dataclass(frozen=True)
+class Scale:
+    """What the colours of a map stand for."""
+
+    kind: Literal["ratio", "difference", "amount", "evidence"]
+    label: str
+    low: str = ""
+    high: str = ""
+
+
+@dataclass(frozen=True)
+class Series:
+    """Points of a plot. A series without a name is drawn thin and grey, and is not in the legend."""
+
+    name: str
+    style: Literal["line", "step", "dots"]
+    x: ArrayLike
+    y: ArrayLike
+    low: ArrayLike | None = None
+    high: ArrayLike | None = None
+    labels: Sequence[str] | None = None
+    sizes: ArrayLike | None = None
+
+
+@dataclass(frozen=True)
+class Plot:
+    """A plot for the page's script to draw. With `categories`, x is an index into them."""
+
+    title: str
+    caption: str
+    x_label: str
+    y_label: str
+    series: list[Series]
+    reference: float | None = None
+    categories: Sequence[str] | None = None
+    may_be_log: str = ""  # the axis, "x" or "y", that holds ratios
+
+
+@dataclass(frozen=True)
+class Section:
+    """One result."""
+
+    analysis: Analysis
+    title: Markup
+    headline: Markup
+    rows: list[Row]
+    scale: Scale
+    plots: Callable[[Pair], list[Plot]]
+    reading: Markup  # how to read the numbers
+    cautions: list[Markup] = field(default_factory=list)
+    mark: str = "a finding: adjusted p of 0.05 or less"  # what a marked square of the map is
+    abundance: list[Row] = field(default_factory=list)
+    abundance_headline: str = ""
+
+    @property
+    def ranked(self) -> list[Row]:
+        return by_rank(self.rows)
+
+
+def by_rank(rows: list[Row]) -> list[Row]:
+    return sorted(rows, key=lambda row: [math.inf if math.isnan(part) else part for part in row.rank])
+
+
+def without_mirrors(analysis: Analysis, rows: list[Row]) -> list[Row]:
+    """Keep one of each two mirror pairs if all say the same."""
+    places = {(row.pair, row.term): place for place, row in enumerate(rows)}
+    kept = []
+    for place, row in enumerate(rows):
+        mirror = places.get((Pair(row.pair.region, row.pair.target, row.pair.source), row.term), place)
+        if not analysis.measure.symmetric or _texts(rows[mirror]) != _texts(row):
+            return rows
+        if mirror >= place:
+            kept.append(row)
+    return kept
+
+
+def _texts(row: Row) -> list[str]:
+    return [entry.text for entry in row.entries.values()]

@@ -1,0 +1,54 @@
+// Ties the data to the page.
+
+const data = JSON.parse(document.getElementById("data").textContent);
+
+function choose(index, place) {
+  const section = data.sections[index];
+  const detail = section.details[place];
+  const article = document.getElementById(`section-${index}`);
+  for (const own of article.querySelectorAll("[data-detail]")) own.classList.toggle("chosen", own.dataset.detail === String(place));
+  const panel = article.querySelector(".detail");
+  panel.replaceChildren(
+    html("h4", {}, detail.title),
+    ...detail.sentences.map((sentence) => html("p", {}, sentence)),
+    html("div", { class: "plots" }, ...detail.plots.map(drawPlot)),
+    ...(detail.pictures.length ? drawPair(data.atlases[section.atlas], detail) : []),
+  );
+  if (detail.pictures.length > 1) {
+    panel.append(html("p", { class: "quiet" }, "These are the extremes among the images with enough cells, not typical images."));
+  }
+  return panel;
+}
+
+function setUpSection(article) {
+  const index = article.dataset.section;
+  const onChoice = (event) => {
+    const chosen = event.target.closest("[data-detail]");
+    if (chosen) choose(index, chosen.dataset.detail).scrollIntoView({ block: "nearest" });
+  };
+  article.addEventListener("click", onChoice);
+  article.addEventListener("keydown", (event) => event.key === "Enter" && onChoice(event));
+  choose(index, 0);
+}
+
+function setUpGallery(gallery) {
+  const atlas = data.atlases[gallery.closest("[data-atlas]").dataset.atlas];
+  const names = atlas.images.map((image) => image.name);
+  const frame = html("div");
+  const show = (some) => frame.replaceChildren(...drawAllTypes(atlas, some.map((image) => ({ image }))));
+  if (names.length > 1) {
+    const sorted = [...names].sort(alphabet.compare);
+    const select = html("select", {}, html("option", {}, "overview"), ...sorted.map((name) => html("option", {}, name)));
+    select.addEventListener("change", () => show(select.selectedIndex ? [sorted[select.selectedIndex - 1]] : names.slice(0, data.gallery)));
+    gallery.append(html("p", { class: "controls" }, html("label", {}, "Image ", select)));
+  }
+  gallery.append(frame);
+  show(names.slice(0, data.gallery));
+}
+
+document.querySelectorAll(".rows").forEach(setUpTable);
+document.querySelectorAll("article[data-section]").forEach(setUpSection);
+document.querySelectorAll(".gallery").forEach(setUpGallery);
+for (const link of document.querySelectorAll("a.show")) {
+  link.addEventListener("click", () => choose(link.dataset.section, link.dataset.detail));
+}

@@ -1,0 +1,105 @@
+// Draws an image of atlas.py on a canvas.
+
+const REGION_COLOURS = ["#000000", "#7b3294", "#006d5b", "#8c510a", "#4d4d4d"];
+const REGION_DASHES = [[7, 3], [2, 3], [8, 3, 2, 3]];
+
+function regionNames(atlas) {
+  return [...new Set(atlas.images.flatMap((image) => image.regions.map((region) => region.name)))];
+}
+
+function drawRings(context, rings, scale, colour, dashes, width) {
+  Object.assign(context, { strokeStyle: colour, lineWidth: width });
+  context.setLineDash(dashes.map((length) => length * width));
+  context.beginPath();
+  for (const ring of rings) {
+    context.moveTo(scale * ring[0], scale * ring[1]);
+    for (let at = 2; at < ring.length; at += 2) context.lineTo(scale * ring[at], scale * ring[at + 1]);
+  }
+  context.stroke();
+}
+
+// `lookOf` gives the colour and shape for a set of types, or nothing for grey. Grey goes below, rare types on top.
+function drawCells(context, image, scale, radius, lookOf) {
+  const bytes = Uint8Array.from(atob(image.cells), (character) => character.charCodeAt(0));
+  let start = 0;
+  const layers = image.layers.map((layer) => ({ look: lookOf(layer.types), from: start, to: (start += 3 * layer.n) }));
+  for (const { look, from, to } of [...layers.filter((own) => !own.look), ...layers.filter((own) => own.look)]) {
+    const mark = new Path2D(symbol(look?.shape ?? 0, 0, 0, look ? radius : 0.75 * radius));
+    const origin = context.getTransform();
+    context.fillStyle = look?.colour ?? GREY;
+    for (let at = from; at < to; at += 3) {
+      const x = (bytes[at] << 4) | (bytes[at + 1] >> 4);
+      const y = ((bytes[at + 1] & 15) << 8) | bytes[at + 2];
+      context.setTransform(1, 0, 0, 1, origin.e + scale * x, origin.f + scale * y);
+      context.fill(mark);
+    }
+    context.setTransform(origin);
+  }
+}
+
+function drawScaleBar(context, image, scale, unit, side) {
+  const length = roundNumber((Math.max(...image.size, 1) * image.step) / 4);
+  const [y, width] = [scale * image.size[1] + side / 26, (scale * length) / image.step];
+  Object.assign(context, { fillStyle: "black", font: `${side / 26}px sans-serif`, textBaseline: "middle" });
+  context.fillRect(0, y - side / 250, width, side / 125);
+  context.fillText(`${shortNumber(length)} ${unit ?? "units"}`, width + side / 60, y);
+}
+
+function drawImage(atlas, image, lookOf, side) {
+  const margin = side / 80;
+  const scale = (side - 2 * margin) / Math.max(...image.size, 1);
+  const height = Math.ceil(scale * image.size[1] + margin + side / 14);
+  const canvas = html("canvas", { width: side, height, role: "img", "aria-label": `The cells of ${image.name}` });
+  const context = canvas.getContext("2d");
+  context.translate(margin, margin);
+  const spacing = scale * Math.sqrt((image.size[0] * image.size[1]) / drawnCells(image));
+  drawCells(context, image, scale, Math.min(Math.max(0.36 * spacing, 0.8), side / 110), lookOf);
+  drawRings(context, image.window, scale, "black", [], side / 500);
+  const names = regionNames(atlas);
+  for (const { name, rings } of image.regions) {
+    const index = names.indexOf(name);
+    drawRings(context, rings, scale, nth(REGION_COLOURS, index), nth(REGION_DASHES, index), side / 300);
+  }
+  drawScaleBar(context, image, scale, atlas.unit, side);
+  return canvas;
+}
+
+function drawnCells(image) {
+  return image.layers.reduce((total, layer) => total + layer.n, 0);
+}
+
+// `pictures` have the name of an image, a heading and a caption. `keys` name the looks.
+function drawPictures(atlas, pictures, lookOf, keys) {
+  const few = pictures.length <= 2;
+  const figures = pictures.map(({ image: name, heading, caption }) => {
+    const image = atlas?.images.find((own) => own.name === name);
+    const facts = [`Image ${name}`, caption, image ? `${image.n_cells.toLocaleString("en")} cells` : "its cells are not in this file"];
+    if (image && drawnCells(image) < image.n_cells) facts.push(`${drawnCells(image).toLocaleString("en")} drawn, the commonest types thinned`);
+    const canvas = image ? drawImage(atlas, image, lookOf, few ? 1100 : 620) : "";
+    return html("figure", {}, html("b", {}, heading ?? ""), canvas, html("figcaption", {}, facts.filter(Boolean).join("; ")));
+  });
+  const grid = html("div", { class: few ? "pictures few" : "pictures" }, ...figures);
+  if (!atlas?.images.length) return [grid];
+  const regions = regionNames(atlas).map((name, index) => lineKey(`region ${name}`, nth(REGION_COLOURS, index), nth(REGION_DASHES, index)));
+  return [html("p", { class: "key" }, ...keys, dotKey("other cells", GREY, 0), ...regions), grid];
+}
+
+function typeLook(index) {
+  return { colour: nth(COLOURS, index), shape: Math.floor(index / COLOURS.length) };
+}
+
+function drawAllTypes(atlas, pictures) {
+  const keys = atlas.types.map((name, index) => dotKey(name, typeLook(index).colour, typeLook(index).shape));
+  return drawPictures(atlas, pictures, (types) => (types.length ? typeLook(types.at(-1)) : null), keys);
+}
+
+function drawPair(atlas, { source, target, pictures }) {
+  if (!source && atlas) return drawAllTypes(atlas, pictures);
+  const names = [...new Set([source, target])].filter((name) => name !== "*");
+  const kinds = names.map((name) => atlas?.types.indexOf(name));
+  const looks = [{ colour: COLOURS[0], shape: 0 }, { colour: COLOURS[1], shape: 1 }, { colour: "black", shape: 2 }];
+  const overlap = (types) => kinds.length > 1 && kinds.every((kind) => types.includes(kind));
+  if (atlas?.images.some((image) => image.layers.some((layer) => overlap(layer.types)))) names.push("both");
+  const lookOf = (types) => looks[overlap(types) ? 2 : kinds.findIndex((kind) => types.includes(kind))];
+  return drawPictures(atlas, pictures, lookOf, names.map((name, index) => dotKey(name, looks[index].colour, looks[index].shape)));
+}
