@@ -148,6 +148,7 @@ def test_surfaces_by_region():
         ts.get.surface(adata, result, library=1, source="a")
 
 
+@pytest.mark.filterwarnings("ignore:.*is not a valid key")  # squidpy, when it compiles
 @pytest.mark.parametrize("name", every_tool.IMAGE_TOOLS)
 def test_regions_of_a_cell_or_two_give_nan(name):
     adata = every_tool.small_cohort(1)

@@ -106,6 +106,9 @@ def test_a_column_of_any_name_is_found_by_its_ids():
     ("columns", "message"),
     [
         ({"run": ["am", "pm"]}, "'run' is not taken as the image but may be.*library='run'"),
+        ({"TMA_spot": ["a", "b"]}, "'TMA_spot' is not taken.*library='TMA_spot'"),
+        ({"Position": ["a", "b"]}, "library='Position'"),
+        ({"z": [1, 2]}, "'z' is not taken.*library='z'"),
         ({"region": ["left", "right"]}, "'region' is not taken.*library='region'"),
         ({"image": ["a", "a"], "region": [1, 2]}, r"library=\['image', 'region'\]"),
         ({"cell_id": IDS}, "share an id in 'cell_id'.*library="),
@@ -116,6 +119,11 @@ def test_a_doubt_is_reported_and_recorded(columns, message):
         adata = ts.io.from_dataframe(two(**columns))
     assert adata.obs["image"].nunique() == 1
     assert adata.uns["read_cells_columns"]["reason"].str.contains("may be the image|repeats").sum() == 1
+
+
+@pytest.mark.parametrize("name", ["orig.ident", "source_file", "TMA core"])
+def test_images_are_found_in_rows_of_any_order(name):
+    assert images(two(**{name: ["a", "b"]}).sample(frac=1, random_state=0)) == {"a": 30, "b": 30}
 
 
 def test_images_numbered_within_samples_are_kept_apart():

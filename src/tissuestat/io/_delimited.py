@@ -49,7 +49,11 @@ def read_delimited(path: Path, source: str, options: Options) -> Table:
 def _marks_in_sample(layout: Layout, holds_ids: list[bool]) -> set[str]:
     """Collect the decimal marks that the first rows prove, in the columns that hold only numbers there."""
     marks: set[str] = set()
+    text = "".join("".join(row) for row in layout.sample[:200])
+    occurring = {mark for mark in ".," if mark in text}
     for position, is_id in enumerate(holds_ids):
+        if marks == occurring:
+            break
         texts = {row[position].strip() for row in layout.sample[:200] if position < len(row)}
         unseen = [mark for mark in ".," if mark not in marks and mark in "".join(texts)]
         if unseen and not is_id and all(is_number(text) or is_gap(text) for text in texts):

@@ -19,6 +19,8 @@ from ._values import spell
 _PART_OF_IMAGE = re.compile(
     r"\b(tumou?r|stroma\w*|epitheli\w*|margin|necro\w*|inside|outside|polygon|ellipse|rectangle|geometry|points)\b"
 )
+# Words that rule a column out as a marker, but not as the image.
+_MAY_NAME_IMAGES = ("batch", "group", "tma", "position", "field", "tile", "frame", "z", "number", "num", "nr")
 _KIND_OF_CELL = re.compile(r"type|class|cluster|label|kind|lineage|annotat|population|compartment|category|state|gate")
 
 
@@ -178,7 +180,7 @@ class _Search:
         column = self.columns[name]
         if np.count_nonzero(np.diff(levels)) != levels.max() or _names_parts(column):
             return False
-        if _KIND_OF_CELL.search(key(name)) or describing_word(name) not in (None, "batch", "group"):
+        if _KIND_OF_CELL.search(key(name)) or describing_word(name) not in (None, *_MAY_NAME_IMAGES):
             return False
         if pd.api.types.is_numeric_dtype(column) and column.max() <= 1:
             return False  # a marker's calls

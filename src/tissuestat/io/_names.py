@@ -28,6 +28,7 @@ def key(name: str) -> str:
     return " ".join(re.findall(r"[^\W_]+", text))
 
 
+@lru_cache(maxsize=2**16)
 def squeezed(name: str) -> str:
     """Reduce a name to one word. CODEX writes each name twice, as in `region:region`."""
     words = key(name).split()

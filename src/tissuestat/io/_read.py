@@ -21,6 +21,8 @@ from ._roles import Choices
 from ._table import NoCellsError, Options, from_frame
 from ._values import as_text
 
+_PARSING_SHARE = 0.7  # of a table's time; the rest goes into telling what its columns are
+
 
 def read_cells(
     path_or_paths: PathLike | Iterable[PathLike],
@@ -128,8 +130,11 @@ def _read_file(
 ) -> list[Part]:
     matrix = counts_of(path) if counts else None
     table_share = 0.2 if matrix else 1
+    parsed = _PARSING_SHARE * table_share
+    tables = read_tables(path, replace(options, on_progress=_within(options.on_progress, 0, parsed)))
     parts, errors = [], []
-    for table in read_tables(path, replace(options, on_progress=_within(options.on_progress, 0, table_share))):
+    for index, table in enumerate(tables):
+        options.on_progress(parsed + (table_share - parsed) * index / len(tables))
         try:
             parts.append(read_part(table, name, choices, options.decimal))
         except NoCellsError as error:

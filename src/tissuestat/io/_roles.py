@@ -127,8 +127,10 @@ def _coordinate_names() -> list[set[str]]:
 def _recognise(names: list[str], x: tuple[str, ...] | None) -> Software:
     spellings = _by_spelling(names)
 
+    keys = [key(name) for name in names]
+
     def fit(software: Software) -> tuple[bool, bool, bool]:
-        signed = software.signature is not None and any(re.search(software.signature, key(name)) for name in names)
+        signed = software.signature is not None and any(map(re.compile(software.signature).search, keys))
         return _is_own(software, x or ()), _coordinates(software, spellings) is not None, signed
 
     return max(SOFTWARE, key=fit)

@@ -130,15 +130,18 @@ class Place(Enum):
     """What a column's name says of where a cell is from, in the order in which they are tried as the image."""
 
     IMAGE = "image|img|library|file|acquisition|scan"
-    CORE = "roi|core|tmacore"
+    CORE = "roi|core"
     FIELD = "fov|field|fieldofview"  # an image, or a piece of a stitched one
-    SPECIMEN = "sample|specimen|biopsy|slide"
+    SPECIMEN = "sample|specimen|biopsy|slide|origident"
     SUBJECT = "patient|subject|donor|case|mouse|animal"
-    REGION = "region|reg|tile|section|scene|spot|point|well|site|tissue|tma"  # an image, or a compartment of one
+    # An image, or a compartment of one.
+    REGION = "region|reg|tile|section|scene|spot|point|well|site|tissue|tma|position|series|dataset|run"
 
 
 _SUFFIX = r"s?(id|name|filename|number|num|no|nr|nb|code|index|label|location|path|tag)?"
-_PLACES = {place: re.compile(rf"(metadata|unique)?({place.value}){_SUFFIX}") for place in Place}
+_PLACES = {
+    place: re.compile(rf"(metadata|unique|source|original|tma|tissue)?({place.value}){_SUFFIX}") for place in Place
+}
 _CELL_ID = re.compile(r"(cell|object|entity|event|nucleus)(id|number|num|no|nr|label|index)")
 _MAYBE_CELL_ID = re.compile(r"id|cell|object|label|(mask|segmentation)(id|label)")
 _IDENTIFIER = re.compile(
@@ -188,6 +191,7 @@ def is_cell_id(name: str) -> bool:
     return _CELL_ID.fullmatch(squeezed(name)) is not None
 
 
+@lru_cache(maxsize=2**16)
 def may_be_cell_id(name: str) -> bool:
     """Tell whether a column's name fits the number of each cell, though it may fit other things too."""
     return is_cell_id(name) or _MAYBE_CELL_ID.fullmatch(squeezed(name)) is not None

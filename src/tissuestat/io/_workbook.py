@@ -1,6 +1,5 @@
 """Read the sheets of an Excel workbook."""
 
-import warnings
 import zipfile
 import zlib
 from dataclasses import replace
@@ -25,9 +24,7 @@ def read_workbook(path: Path, source: str, options: Options) -> list[Table]:
         with zipfile.ZipFile(path) as archive:
             size = sum(member.file_size for member in archive.infolist())
         _limits.check_size(source, size, _limits.MAX_WORKBOOK_BYTES)
-        with path.open("rb") as stream, warnings.catch_warnings():
-            # openpyxl warns of styles and validation rules that it would not write back.
-            warnings.filterwarnings("ignore", module="openpyxl")
+        with path.open("rb") as stream:
             workbook = openpyxl.load_workbook(stream, read_only=True, data_only=True)
             sheets = {sheet.title: sheet for sheet in workbook.worksheets}
             tables = _tables(sheets, source, options)
