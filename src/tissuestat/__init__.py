@@ -1,7 +1,8 @@
 """Spatial statistics for multiplexed tissue images, from cells to patients, in AnnData."""
 
-from . import datasets, get, io, pl, tl
+from . import datasets, get, io, pl, pp, tl
 from ._core.messages import TissuestatWarning
+from ._report import report
 from ._version import __version__
 
-__all__ = ["TissuestatWarning", "__version__", "datasets", "get", "io", "pl", "tl"]
+__all__ = ["TissuestatWarning", "__version__", "datasets", "get", "io", "pl", "pp", "report", "tl"]

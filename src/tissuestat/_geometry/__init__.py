@@ -6,11 +6,12 @@ from .gaussian import sums_at_cells, sums_on_lattice
 from .grid import Tile, cut_into_tiles, row_height, sort_into_rows, subgrid
 from .nearest import nearest_distances, places_of, rows_for_nearest
 from .nearest_draws import WORD, Lists, Urn, draw_masks, search_drawn, walk_lists
+from .neighbors import count_neighbors, nearest_of_types
 from .pair_sums import WeightSums, class_sums, class_sums_and_moments, sums_by_type
 from .pattern import ANY, Pattern
 from .pieces import Pieces, count_far_pieces, find_pieces
 from .raster import KernelMass, Pixels, even_lattice
-from .regions import assign_cells, outlines_of_labels, without_overlap
+from .regions import assign_cells, hidden_outlines, outlines_of_labels, own_part, without_overlap
 from .relabelled import relabelled_sums
 from .shapes import as_area, polygons_in, repaired, united
 from .shares import default_bandwidth, local_share
@@ -45,6 +46,7 @@ __all__ = [
     "class_sums",
     "class_sums_and_moments",
     "count_far_pieces",
+    "count_neighbors",
     "cut_into_tiles",
     "default_bandwidth",
     "distance_slack",
@@ -54,11 +56,14 @@ __all__ = [
     "find_pieces",
     "find_tissue",
     "fit_window",
+    "hidden_outlines",
     "local_share",
     "make_bins",
     "nearest_distances",
+    "nearest_of_types",
     "outline",
     "outlines_of_labels",
+    "own_part",
     "places_of",
     "polygons_in",
     "relabelled_sums",

@@ -16,11 +16,13 @@ _LEAF = 8  # segments
 _BATCH = 32_768  # cells
 
 
-def border_segments(tissue: Tissue, outline: shapely.Geometry, spread: Spread = serially) -> Floats:
+def border_segments(
+    tissue: Tissue, outline: shapely.Geometry, spread: Spread = serially, by_hand: bool = True
+) -> Floats:
     """Return a row (x0, y0, x1, y1) for each piece of an outline that has tissue on both sides.
 
-    A stretch counts if it lies deeper in the tissue than the cells there lie apart. One that only grazes the outermost
-    cells was drawn along the edge.
+    A stretch drawn `by_hand` must lie deeper in the tissue than the cells there lie apart: one that only grazes the
+    outermost cells was meant as the edge. An outline made from labels passes between cells only where they differ.
     """
     if not tissue.has_area or outline.is_empty:
         return np.empty((0, 4))
@@ -32,8 +34,9 @@ def border_segments(tissue: Tissue, outline: shapely.Geometry, spread: Spread = 
     if not within.any():
         return np.empty((0, 4))
     deep = within.copy()
-    depths = distances_to_segments(middles[within], np.hstack([mesh.points[end] for end in tissue.rim]), spread)
-    deep[within] = depths > tissue.spacings[mesh.corners[triangles[within], 0]]
+    if by_hand:
+        depths = distances_to_segments(middles[within], np.hstack([mesh.points[end] for end in tissue.rim]), spread)
+        deep[within] = depths > tissue.spacings[mesh.corners[triangles[within], 0]]
     # From there the border runs on to the edge, which is a little beyond the outermost cells.
     counts = _extend(deep, follows, ends - starts, within, _RUN_OUT * tissue.spacing, tissue.spacing)
     return np.hstack([starts[counts], ends[counts]])
@@ -84,13 +87,18 @@ def _extend(seeds: Flags, follows: Ints, steps: Floats, within: Flags, most: flo
 
 
 def signed_distances(
-    xy: Floats, outline: shapely.Geometry, tissue: Tissue, inside: Flags | None = None, spread: Spread = serially
+    xy: Floats,
+    outline: shapely.Geometry,
+    tissue: Tissue,
+    inside: Flags | None = None,
+    spread: Spread = serially,
+    by_hand: bool = True,
 ) -> Floats:
     """Measure from each cell to an outline's border in the tissue, negative inside. All are NaN if it has none.
 
     `inside` spares the test of which cells the outline holds.
     """
-    segments = border_segments(tissue, outline, spread)
+    segments = border_segments(tissue, outline, spread, by_hand)
     if len(segments) == 0:
         return np.full(len(xy), np.nan)
     if inside is None:

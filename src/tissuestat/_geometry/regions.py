@@ -1,6 +1,7 @@
 """From outlines to the cells' regions, and from the cells' regions to outlines."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -61,11 +62,46 @@ def _free_in_box(grid: Grid, found: Ints, left: float, bottom: float, right: flo
 
 def without_overlap(outlines: Sequence[shapely.Geometry]) -> list[shapely.Geometry]:
     """Cut from each outline those that win over it, so that it holds just the cells that `assign_cells` gives it."""
-    ranks, tree, own = np.argsort(by_size(outlines)), shapely.STRtree(outlines), []
-    for rank, outline in zip(ranks, outlines, strict=True):
-        winners = [outlines[other] for other in tree.query(outline) if ranks[other] < rank]
-        own.append(as_area(outline.difference(united(winners))) if winners else outline)
-    return own
+    ranked = _RankedParts.of(outlines)
+    return [ranked.own_part(index) for index in range(len(outlines))]
+
+
+def own_part(outlines: Sequence[shapely.Geometry], index: int) -> shapely.Geometry:
+    """Return one outline of `without_overlap`."""
+    return _RankedParts.of(outlines).own_part(index)
+
+
+def hidden_outlines(outlines: Sequence[shapely.Geometry]) -> list[int]:
+    """List the outlines of which a polygon lies wholly in one that wins over it, and so gets no cell."""
+    ranked = _RankedParts.of(outlines)
+    losers, winners = ranked.contests(np.arange(len(ranked.parts)))
+    return np.unique(ranked.owners[losers[shapely.covered_by(ranked.parts[losers], ranked.parts[winners])]]).tolist()
+
+
+class _RankedParts(NamedTuple):
+    """The single polygons of some outlines. Few of them meet, so they are cut far quicker than whole outlines."""
+
+    parts: np.ndarray
+    owners: Ints
+    ranks: Ints
+    tree: shapely.STRtree
+
+    @classmethod
+    def of(cls, outlines: Sequence[shapely.Geometry]) -> "_RankedParts":
+        parts, owners = shapely.get_parts(np.array(outlines, object), return_index=True)
+        return cls(parts, owners, np.argsort(by_size(outlines))[owners], shapely.STRtree(parts))
+
+    def contests(self, chosen: Ints) -> tuple[Ints, Ints]:
+        """Pair some parts with those that would win over them, if their boxes meet."""
+        own, others = self.tree.query(self.parts[chosen])
+        loses = self.ranks[others] < self.ranks[chosen[own]]
+        return chosen[own[loses]], others[loses]
+
+    def own_part(self, index: int) -> shapely.Geometry:
+        own = np.flatnonzero(self.owners == index)
+        losers, winners = self.contests(own)
+        cut = [self.parts[part].difference(united(self.parts[winners[losers == part]])) for part in np.unique(losers)]
+        return as_area([*self.parts[np.setdiff1d(own, losers)], *cut])
 
 
 def outlines_of_labels(tissue: Tissue, codes: Ints, n_labels: int) -> list[shapely.Geometry]:

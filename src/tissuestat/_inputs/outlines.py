@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from .._geometry import Pattern, find_tissue, outlines_of_labels
+
 _FORMAT_VERSION = 1
 
 
@@ -71,3 +73,9 @@ def unpack_outlines(entry: Any, region_key: str) -> Outlines:
         return Outlines(shapes, library_key, str(entry["spatial_key"]))
     except (KeyError, TypeError, ValueError, shapely.errors.GEOSException) as error:
         raise ValueError(f"{where} is damaged ({error}). {remedy}") from error
+
+
+def outlines_from_cells(pattern: Pattern) -> dict[str, shapely.Geometry]:
+    """Draw an outline for each label that occurs in a pattern which was read from one column."""
+    shapes = outlines_of_labels(find_tissue(pattern.xy), pattern.classes - 1, pattern.any)
+    return {name: shape for name, shape in zip(pattern.types, shapes, strict=False) if not shape.is_empty}
