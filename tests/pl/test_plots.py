@@ -1,3 +1,5 @@
+import warnings
+
 import every_tool
 import matplotlib.pyplot as plt
 import numpy as np
@@ -5,6 +7,7 @@ import plain
 import pytest
 from every_tool import TYPES, call
 from matplotlib.colors import to_hex
+from scipy import stats
 
 import tissuestat as ts
 
@@ -15,8 +18,9 @@ PAIR = [(TYPES[0], TYPES[1])]
 def adata():
     adata = every_tool.small_cohort()
     adata.uns["cell_type_colors"] = ["#111111", "#aa0000", "#00bb00"]
-    for name in every_tool.TOOLS:
-        adata.uns[name] = call(name, adata)
+    with warnings.catch_warnings(action="ignore"):  # of the cohort's size
+        for name in every_tool.TOOLS:
+            adata.uns[name] = call(name, adata)
     adata.uns["f"] = call("fanova", adata, method="univariate")
     adata.uns["points"] = ts.tl.aggregate(adata, "nn_clustering", value="ratio", copy=True)
     return adata
@@ -122,6 +126,112 @@ def test_cohort_plots_show_their_tables(adata):
     assert effect.collections[0].get_paths()[0].vertices[:, 1].max() == own["effect_upper"].max()
     forest = ts.pl.count_model(adata, "count_model")
     np.testing.assert_array_equal(forest.lines[0].get_xdata(), ts.get.table(adata, "count_model")["coef"][1:])
+
+
+def altered(adata, key, name="table", **columns):
+    return adata.uns[key] | {name: adata.uns[key][name].assign(**columns)}
+
+
+def test_one_strong_pair_does_not_wash_out_the_others(adata):
+    table = adata.uns["kamp"]["table"]
+    strong = (table["source"] == "tumor") & (table["target"] == "tumor")
+    z = np.where(strong, 60, np.where(table["source"] == "tumor", -3, 0.2))
+    image = ts.pl.kamp(adata, altered(adata, "kamp", z=z)).images[0]
+    shade = 2 * image.norm(np.array([0.2, -3, 60])) - 1
+    assert (abs(shade[0]) < 0.05, shade[1] < -0.3, shade[2]) == (True, True, pytest.approx(1))
+    assert [text.get_text() for text in image.colorbar.ax.texts] == ["apart", "together"]
+
+
+def test_chance_alone_stays_pale(adata):
+    assert ts.pl.kamp(adata, altered(adata, "kamp", z=0.3)).images[0].get_clim() == (-3, 3)
+
+
+def test_a_heatmap_counts_the_images_that_were_tested(adata):
+    images = adata.uns["nn_dependence"]["table"]["library"].cat.codes
+    result = altered(adata, "nn_dependence", pvalue_adj=np.select([images < 3, images < 10], [0.01, 0.5], np.nan))
+    assert {text.get_text() for text in ts.pl.nn_dependence(adata, result).texts} == {"3/10"}
+
+
+def test_a_bar_of_ratios_is_labelled_with_ratios(adata):
+    image = ts.pl.nn_dependence(adata, altered(adata, "nn_dependence", ratio=0.4)).images[0]
+    ticks = {label.get_text(): label.get_position()[1] for label in image.colorbar.ax.get_yticklabels()}
+    assert ticks == pytest.approx({"0.5": np.log(0.5), "1": 0, "2": np.log(2)})
+    assert image.get_array()[0, 1] == pytest.approx(np.log(0.4))
+
+
+def test_the_heatmap_of_envelopes_measures_from_the_null_to_the_band(adata):
+    result = altered(adata, "envelope_test", "by_radius", observed=4.0, expected=10.0, lower=7.0, upper=11.0)
+    np.testing.assert_allclose(ts.pl.envelope_test(adata, result).images[0].get_array(), -2)
+
+
+def test_fanova_draws_each_groups_mean_above_f(adata):
+    (above,) = ts.pl.fanova(adata, "f", pairs=PAIR).child_axes
+    means = rows(adata, "f", "by_group").groupby("group", observed=True)["observed"]
+    for line, (_, own) in zip(above.lines[:2], means, strict=True):
+        np.testing.assert_array_equal(line.get_ydata(), own)
+    assert legend(above) == ["non-responder (n = 4)", "responder (n = 4)"]
+    assert above.lines[0].get_linestyle() != above.lines[1].get_linestyle()
+
+
+@pytest.mark.parametrize("key", ["f", "fanova"])
+@pytest.mark.parametrize(("highest", "sign"), [("non-responder", "○"), ("responder", "■")])
+def test_the_map_of_fanova_names_the_highest_group(adata, key, highest, sign):
+    result = altered(adata, key, pvalue=[0.04, 0.5, 0.5, 0.5], pvalue_adj=0.5)
+    result["by_group"] = result["by_group"].assign(observed=1.0 * (result["by_group"]["group"] == highest))
+    ax = ts.pl.fanova(adata, result, kind="heatmap")
+    assert [(text.get_position(), text.get_text()) for text in ax.texts] == [((0, 0), sign)]
+    assert f"{sign} {highest}" in ax.get_title()
+
+
+@pytest.mark.parametrize(("tool", "name"), [("mixed_model", "table"), ("association", "by_radius")])
+def test_a_map_of_pvalues_shows_the_direction(adata, tool, name):
+    result = altered(adata, tool, pvalue=0.001, pvalue_adj=0.02)
+    result[name] = result[name].assign(coef=np.where(result[name]["source"] == TYPES[0], 1.0, -1.0))
+    marks = [text.get_text() for text in getattr(ts.pl, tool)(adata, result, kind="heatmap").texts]
+    assert marks == ["▲\n*", "▲\n*", "▼\n*", "▼\n*"]
+
+
+def test_association_shows_the_hazard_ratio_per_sd_unasked(adata):
+    result = altered(adata, "association", "by_radius", coef=np.log(2) / 50, sd=50.0, se=0.001)
+    result["params"] = result["params"] | {"model": "cox", "event_key": "death"}
+    effect, _ = ts.pl.association(adata, result, pairs=PAIR)
+    for ax in (*effect.child_axes, ts.pl.association(adata, result, pairs=PAIR, kind="effect", value="per_sd")):
+        np.testing.assert_allclose(ax.lines[0].get_ydata(), 2)
+        assert (ax.get_ylabel(), ax.get_yscale()) == ("hazard ratio per SD", "log")
+    assert (len(effect.child_axes), effect.get_title().splitlines()[1]) == (1, "hazard of death")
+
+
+def test_a_forests_intervals_are_those_of_its_t_tests(adata):
+    result = altered(adata, "mixed_model", coef=2.2, se=1.0, pvalue=2 * stats.t.sf(2.2, 5))
+    ax = ts.pl.mixed_model(adata, result)
+    np.testing.assert_allclose(ax.collections[0].get_segments()[0][:, 0], stats.t.interval(0.95, 5, loc=2.2))
+    assert ax.get_title().startswith("group: responder vs non-responder")
+
+
+def test_count_model_names_the_references_and_the_ratios(adata):
+    ax = ts.pl.count_model(adata, "count_model")
+    assert ax.get_yticklabels()[1].get_text() == "cell_type: tumor vs Mono/Macro"
+    ratios = [float(label.get_text()) for label in ax.get_xticklabels()]
+    np.testing.assert_allclose(np.exp(ax.get_xticks()), ratios)
+
+
+@pytest.mark.parametrize(
+    ("tool", "options", "labels"),
+    [
+        ("kamp", {"pairs": PAIR, "libraries": [1]}, ("r (µm)", "K(r) (µm²)")),
+        ("l_function", {"pairs": PAIR, "kind": "overlay"}, ("r (µm)", "L(r) − null (µm)")),
+        ("pair_correlation", {"pairs": PAIR, "libraries": [1]}, ("r (µm)", "g(r)")),
+        ("envelope_test", {"pairs": PAIR, "libraries": [1]}, ("r (µm)", "L(r) − null (µm)")),
+        ("nn_dependence", {"pairs": PAIR, "libraries": [1]}, ("mean distance to the nearest (µm)", "share of draws")),
+        ("intensity", {"groups": ["tumor"], "libraries": [1]}, ("x (µm)", "y (µm)")),
+        ("aggregate", {"pairs": PAIR}, ("r (µm)", "K − null (µm²)")),
+        ("mixed_model", {}, ("difference in K − null (µm²), 95% interval", "")),
+    ],
+)
+def test_axes_carry_the_unit(adata, tool, options, labels):
+    result = adata.uns[tool] | {"params": adata.uns[tool]["params"] | {"unit": "µm"}}
+    ax = getattr(ts.pl, tool)(adata, result, **options)
+    assert (ax.get_xlabel(), ax.get_ylabel()) == labels
 
 
 @pytest.mark.parametrize(

@@ -2,29 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 
 from .._inputs import Data, Ledger, Subjects, obs_of
 from .._results import Result, fetch
-from ._canvas import (
-    Palette,
-    Panels,
-    at_radius,
-    choose_view,
-    colors_of,
-    documented,
-    pair_title,
-    pairs_of,
-    panels,
-    returned,
-    select,
-    split,
-    text,
-)
-from ._curve_views import groups_of, overlay
-from ._heatmap import heatmap
+from ._axes import NULL_VALUES, length_label, null_line, same_limits, value_label
+from ._canvas import Palette, Panels, at_radius, choose_view, colors_of, documented, panel_title, returned, select, text
+from ._facets import PAIR, Titles, alike, facet_panels, facets, n_facets, strata_note
+from ._heatmap import heatmaps
+from ._overlay import UNGROUPED, groups_of, overlay
+from ._scale import Scale
 
 
 @documented
@@ -34,6 +25,7 @@ def aggregate(
     *,
     pairs: Any = None,
     libraries: Any = None,
+    regions: Any = None,
     kind: Literal["auto", "subjects", "heatmap"] = "auto",
     group_key: str | None = None,
     r: float | None = None,
@@ -68,15 +60,9 @@ def aggregate(
     >>> ax = ts.pl.aggregate(adata, "cell_type_l_function_aggregate", group_key="group")
     """
     result = fetch(adata, key, table_key, ["aggregate"])
-    params, table = result["params"], select(result["table"], pairs, libraries)
-    label = text(params["value"])
-    if choose_view(kind, ["subjects"], len(pairs_of(table)), ax) == "heatmap":
-        rows, r = at_radius(table, r) if "r" in table else (table, None)
-        cells = rows.groupby(["source", "target"], observed=True)["value"].median().reset_index()
-        centre = {"excess": 0, "z": 0, "ratio": 1}.get(params["value"])
-        return heatmap(
-            cells, f"{label}, median of subjects", "" if r is None else f"r = {r:.3g}", ax, figsize, centre=centre
-        )
+    params, table = result["params"], select(result["table"], pairs, libraries, regions=regions)
+    if choose_view(kind, ["subjects"], n_facets(table, *PAIR), ax) == "heatmap":
+        return _heatmap(table, params, r, group_key, ax, figsize)
     curves = table.assign(curve=table["subject"].cat.codes)
     colors = colors_of(adata, table_key, params.get("cluster_key"), list(table["source"].unique()), palette)
     if group_key is not None:
@@ -89,14 +75,44 @@ def aggregate(
         curves = curves[curves["curve"] >= 0].copy()
         curves["group"], colors = groups_of(adata, table_key, subjects, curves["curve"], group_key, palette)
     if "r" in table:
-        return overlay(curves, label, "subject", colors, group_key, ax, figsize)
-    axes = panels(ax, len(pairs_of(curves)), figsize, (2.8, 3))
-    for panel, ((source, target), rows) in zip(axes, split(curves, "source", "target"), strict=True):
-        parts = [(source, rows)] if group_key is None else list(rows.groupby("group", observed=True))
-        for place, (name, own) in enumerate(parts):
+        return overlay(curves, params, value_label(params), "subject", colors, group_key, ax, figsize)
+    return _dots(curves, params, colors, group_key, ax, figsize)
+
+
+def _heatmap(
+    table: pd.DataFrame, params: Mapping[str, Any], r: float | None, group_key: str | None, ax: Any, figsize: Any
+) -> Panels:
+    title = "" if group_key is None else UNGROUPED
+    if "r" in table:
+        table, r = at_radius(table, r)
+        title = panel_title(f"r = {length_label(r, params)}", title)
+    cells = table.groupby(list(table.filter(["region", *PAIR])), observed=True)["value"].median().reset_index()
+    scale = Scale(f"{value_label(params)}\nmedian over subjects", NULL_VALUES.get(params["value"]))
+    return heatmaps(cells, scale, panel_title(title, strata_note(params)), ax, figsize)
+
+
+def _dots(
+    values: pd.DataFrame,
+    params: Mapping[str, Any],
+    colors: dict[str, Any],
+    group_key: str | None,
+    ax: Any,
+    figsize: Any,
+) -> Panels:
+    """Draw a dot for each subject, and a bar at each group's mean."""
+    parts = facets(values, *PAIR)
+    titles, axes = Titles(values, params), facet_panels(ax, parts, figsize, (2.8, 3))
+    for panel, rows in zip(axes, parts, strict=True):
+        groups = list(rows.groupby("source" if group_key is None else "group", observed=True))
+        for place, (name, own) in enumerate(groups):
             panel.plot(place + np.linspace(-0.2, 0.2, len(own)), own["value"], "o", markersize=4, color=colors[name])
             panel.hlines(own["value"].mean(), place - 0.3, place + 0.3, color="k")
-        panel.set_xticks(range(len(parts)), ["subjects" if group_key is None else text(name, 16) for name, _ in parts])
-        panel.set(xlabel=text(group_key or ""), ylabel=label, xlim=(-0.6, len(parts) - 0.4))
-        panel.set_title(pair_title(source, target), fontsize="medium")
+        null_line(panel, params)
+        panel.set_xticks(
+            range(len(groups)), ["subjects" if group_key is None else text(name, 16) for name, _ in groups]
+        )
+        panel.set(xlabel=text(group_key or ""), ylabel=value_label(params), xlim=(-0.6, len(groups) - 0.4))
+        titles.put(panel, rows.iloc[0])
+    for places in alike(parts, *PAIR):
+        same_limits([axes[place] for place in places], "y")
     return returned(axes)

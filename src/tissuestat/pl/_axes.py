@@ -1,8 +1,8 @@
-"""Axes for lengths and for ratios."""
+"""Axes for lengths, statistics and ratios."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,6 +11,20 @@ from ._canvas import text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
+
+#: The name of each tool's statistic, and the power of the unit of length that it has.
+_STATISTICS = {
+    "kamp": ("K", 2),
+    "k_function": ("K", 2),
+    "l_function": ("L", 1),
+    "pair_correlation": ("g", 0),
+    "nn_clustering": ("nearest distance", 1),
+    "nn_dependence": ("nearest distance", 1),
+    "density": ("cells", -2),
+}
+#: What some columns of a curve table are under the null.
+NULL_VALUES = {"excess": 0, "z": 0, "ratio": 1}
 
 
 def with_unit(label: str, params: Mapping[str, Any], power: int = 1) -> str:
@@ -27,6 +41,71 @@ def with_unit(label: str, params: Mapping[str, Any], power: int = 1) -> str:
 def length_label(length: float, params: Mapping[str, Any]) -> str:
     """State a length, with the result's unit if it is known: "25 µm"."""
     return f"{float(f'{length:.3g}'):g} {text(params.get('unit') or '')}".rstrip()
+
+
+def curve_label(symbol: str, params: Mapping[str, Any], relative: bool, argument: str = "(r)") -> str:
+    """Name a summary function, or with `relative` its excess over the null, with its unit."""
+    power = dict(_STATISTICS.values()).get(symbol, 0)
+    return with_unit(symbol + argument + (" − null" if relative else ""), params, power)
+
+
+def value_label(params: Mapping[str, Any]) -> str:
+    """Name the column that a cohort tool read, with its unit."""
+    value = params["value"]
+    if value == "ratio":
+        return "observed / expected"
+    if value not in ("observed", "excess") or params.get("curves") not in _STATISTICS:
+        return text(value)
+    return curve_label(_STATISTICS[params["curves"]][0], params, value == "excess", "")
+
+
+def null_line(ax: Axes, params: Mapping[str, Any]) -> None:
+    """Mark the null of the column that a cohort tool read, if it has one. For an image tool it is the excess."""
+    if (null := NULL_VALUES.get(params.get("value", "excess"))) is not None:
+        ax.axhline(null, color="k", linewidth=0.6)
+
+
+def radius_axis(ax: Axes, params: Mapping[str, Any], has_radii: bool = True) -> None:
+    """Name the x axis of a curve. A curve of one point without a radius gets no scale."""
+    if has_radii:
+        ax.set_xlabel(with_unit("r", params))
+    else:
+        ax.set_xticks([])
+
+
+def ticks_as_ratios(axis: Axis, low: float, high: float) -> None:
+    """Label an axis of natural logarithms, from `low` to `high`, with the ratios that they stand for."""
+    from matplotlib import ticker
+
+    least, most = np.exp(np.clip([low, high], -50, 50))
+    if most < 4 * least:
+        locator: Any = ticker.MaxNLocator(6, steps=[1, 2, 5, 10])
+    else:
+        locator = ticker.LogLocator(subs=(1, 2, 5) if most < 300 * least else (1,), numticks=8)
+    ratios = [ratio for ratio in locator.tick_values(least, most) if least <= ratio <= most]
+    axis.set_ticks(np.log(ratios), [f"{ratio:g}" for ratio in ratios])
+
+
+def same_limits(axes: Sequence[Axes], which: str) -> None:
+    """Widen the "x" or "y" range of some panels to that of them all, so that they can be compared."""
+    limits = [ax.get_xlim() if which == "x" else ax.get_ylim() for ax in axes]
+    low, high = np.min(limits), np.max(limits)
+    for ax, (first, last) in zip(axes, limits, strict=True):
+        ax.set(**{f"{which}lim": (low, high) if first < last else (high, low)})
+
+
+def panel_above(ax: Axes, share: float) -> Axes:
+    """Squeeze what is drawn into the foot of a panel, and return a new Axes on the `share` above it."""
+    from matplotlib import ticker
+
+    (low, high), foot = ax.get_ylim(), 1 - share
+    ticks = ticker.MaxNLocator(3, steps=[1, 2, 5, 10]).tick_values(low, high)
+    ax.set_yticks([tick for tick in ticks if low <= tick <= high])
+    ax.set_ylim(low, low + 1.15 * (high - low) / foot)
+    ax.yaxis.label.set_y(foot / 2)
+    above = ax.inset_axes((0, foot, 1, share), sharex=ax)
+    above.tick_params(labelbottom=False)
+    return above
 
 
 def ratio_axis(ax: Axes, which: str) -> None:

@@ -22,6 +22,10 @@ Palette: TypeAlias = str | Sequence[Any] | Mapping[Any, Any] | None
 
 MOST_PANELS = 16
 GREY = "0.8"
+#: Colours that stay apart for the colour-blind: six of Okabe and Ito's, and Petroff's ten.
+_SIX = ["#0072b2", "#d55e00", "#009e73", "#e69f00", "#56b4e9", "#cc79a7"]
+_TEN = ["#3f90da", "#ffa90e", "#bd1f01", "#94a4a2", "#832db6", "#a96b59", "#e76300", "#b9ac70", "#717581", "#92dadd"]
+_NARROW = "`pairs`, `libraries` or `regions`"
 NULLS = {"labels": "shuffled labels", "shift": "random shifts", "csr": "CSR", "inhomogeneous": "inhomogeneous CSR"}
 
 
@@ -71,10 +75,10 @@ def panels(
     if ax is not None:
         given = list(np.ravel(ax))
         if len(given) < count:
-            raise ValueError(f"This plot has {count} panels. Pass that many Axes, or narrow `pairs` or `libraries`.")
+            raise ValueError(f"This plot has {count} panels. Pass that many Axes, or narrow {_NARROW}.")
         return given[:count]
     if count > 4 * MOST_PANELS:
-        raise ValueError(f"This plot would have {count} panels. Narrow `pairs` or `libraries`.")
+        raise ValueError(f"This plot would have {count} panels. Narrow {_NARROW}.")
     import matplotlib.pyplot as plt
 
     n_columns = n_columns or (count if count <= 3 else int(np.ceil(np.sqrt(count))))
@@ -109,6 +113,12 @@ def pvalue_label(pvalue: float) -> str:
     return "p < 1e-300" if pvalue < 1e-300 else f"p = {pvalue:.2g}"
 
 
+def note_if_empty(ax: Axes, values: Any) -> None:
+    """Say why a panel is empty, if all its values are NaN."""
+    if np.isnan(values).all():
+        ax.text(0.5, 0.5, "too few cells", transform=ax.transAxes, ha="center", va="center")
+
+
 def legend(
     ax: Axes,
     handles: Sequence[Any],
@@ -121,7 +131,9 @@ def legend(
     place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.01, 1)} if outside else {"loc": "best"}
     place["ncols"] = 1 + len(names) // 22
     if below:
-        place = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.08), "ncols": len(names)}
+        # The pad, in font sizes, clears the ticks and the axis label.
+        pad = 4.2 if ax.get_xlabel() else 2.2
+        place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": len(names), "borderaxespad": pad}
     title = None if title is None else text(title)
     place |= {"frameon": not (outside or below), "edgecolor": "none"}
     box = ax.legend(handles, ["-"] * len(handles), fontsize="small", title=title, **place)
@@ -132,7 +144,7 @@ def legend(
 def colors_of(
     adata: Data, table_key: str | None, column: Any, names: Sequence[str], palette: Palette
 ) -> dict[str, Any]:
-    """Give each name a colour: from `palette`, else from `uns[f"{column}_colors"]`, else as scanpy would."""
+    """Give each name a colour: from `palette`, else from `uns[f"{column}_colors"]`, else from a default set."""
     import matplotlib as mpl
 
     source = single_source(adata, table_key)
@@ -156,7 +168,7 @@ def colors_of(
 
 def _default_colors(count: int) -> list[Any]:
     if count <= 10:
-        return [f"C{index}" for index in range(count)]
+        return (_SIX if count <= 6 else _TEN)[:count]
     from scanpy.plotting import palettes
 
     colors = palettes.default_102
@@ -167,12 +179,16 @@ def _default_colors(count: int) -> list[Any]:
     return [colors[index % len(colors)] for index in range(count)]
 
 
-def select(table: pd.DataFrame, pairs: Any = None, libraries: Any = None, groups: Any = None) -> pd.DataFrame:
-    """Keep the rows of some pairs, images and source types."""
-    for argument, given, column in (("pairs", pairs, "source"), ("libraries", libraries, "library")):
+def select(
+    table: pd.DataFrame, pairs: Any = None, libraries: Any = None, groups: Any = None, regions: Any = None
+) -> pd.DataFrame:
+    """Keep the rows of some pairs, images, source types and regions."""
+    arguments = (("pairs", pairs, "source"), ("libraries", libraries, "library"), ("regions", regions, "region"))
+    for argument, given, column in arguments:
         if given is not None and column not in table:
             raise ValueError(f"This result has no rows by {column}, so `{argument}` cannot choose any. Leave it out.")
-    for given, column, what in ((libraries, "library", "image"), (groups, "source", "cell type")):
+    choices = ((libraries, "library", "image"), (regions, "region", "region"), (groups, "source", "cell type"))
+    for given, column, what in choices:
         if given is not None:
             names = list(table[column].unique())
             table = table[table[column].isin([names[index] for index in find_names(given, names, what)])]
@@ -210,6 +226,7 @@ PLOT_ARGUMENTS = {
     "pairs": "The `(source, target)` tuples to show; by default, all.",
     "groups": "The types to show; by default, all.",
     "libraries": "The images to show, if the result has rows by image; by default, all.",
+    "regions": "The regions to show, if the result was made with `region_key`; by default, each in its own panel.",
     "table_key": "The table to use if `adata` is a SpatialData.",
     "ax": "The Axes to draw on, or one for each panel.",
     "figsize": "The size of a new figure, in inches.",

@@ -10,32 +10,42 @@ import numpy as np
 import pandas as pd
 
 from .._core import check_option, documenter
-from .._inputs import Data, Subjects, obs_of
+from .._inputs import Data, Ledger, Subjects, obs_of
 from .._results import Result
+from ._axes import curve_label, length_label, radius_axis
 from ._canvas import (
     MOST_PANELS,
-    NULLS,
     PLOT_ARGUMENTS,
     Palette,
     Panels,
     at_radius,
     colors_of,
-    image_titles,
-    is_single,
     legend,
-    pair_title,
-    pairs_of,
+    note_if_empty,
     panel_title,
-    panels,
     returned,
     select,
-    split,
+)
+from ._facets import (
+    PAIR,
+    Titles,
+    facet_panels,
+    facets,
+    n_facets,
+    n_regions,
+    null_name,
+    pvalues_note,
+    rows_of,
+    strata_note,
 )
 from ._heatmap import median_heatmap
+from ._overlay import UNGROUPED, groups_of, overlay
+from ._scale import MEANINGS, Scale
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_TAILS = {"greater": "upper tail", "less": "lower tail", "two-sided": "two-sided"}
 
 documented_for_curves = documenter(
     PLOT_ARGUMENTS
@@ -58,6 +68,7 @@ class CurveView:
     adata: Data
     pairs: Any
     libraries: Any
+    regions: Any
     kind: str
     r: float | None
     relative: bool
@@ -80,117 +91,82 @@ class CurveView:
     def plot(self, result: Result, symbol: str) -> Panels:
         """Draw the view that `kind` names, or the most detailed one that stays readable."""
         check_option("kind", self.kind, ("auto", "images", "overlay", "heatmap"))
-        params = result["params"]
-        table = select(result["table"], self.pairs, self.libraries)
+        table = select(result["table"], self.pairs, self.libraries, regions=self.regions)
         kind = self._most_detailed(table) if self.kind == "auto" else self.kind
         if kind == "heatmap":
-            rows, r = at_radius(table, self.r)
-            column, label = ("z", "z") if "z" in table else ("excess", f"{symbol} − null")
-            return median_heatmap(rows, column, label, f"{symbol} at r = {r:.3g}", self.ax, self.figsize)
-        sources = list(table["source"].unique())
+            return self._heatmap(result, table, symbol)
+        params, sources = result["params"], list(table["source"].unique())
         colors = colors_of(self.adata, self.table_key, params.get("cluster_key"), sources, self.palette)
         if kind == "images":
-            null = NULLS[params.get("null", "labels")]
-            return _by_image(table, symbol, null, self.relative, colors, self.ax, self.figsize)
-        return self._overlay(table, symbol, colors, params.get("library_key"))
+            return self._images(result, table, symbol, colors)
+        return self._overlay(params, table, symbol, colors)
 
     def _most_detailed(self, table: pd.DataFrame) -> str:
-        n_pairs = len(pairs_of(table))
-        room = 1 if is_single(self.ax) else MOST_PANELS
-        if n_pairs * table["library"].nunique() <= room and not self._by_subject:
+        room = MOST_PANELS if self.ax is None else np.size(self.ax)
+        if n_facets(table, "library", *PAIR) <= room and not self._by_subject:
             return "images"
         if self.pairs is None and not self._by_subject:
-            room = min(room, 4)
-        return "overlay" if n_pairs <= room else "heatmap"
+            room = min(room, 4 * n_regions(table))
+        return "overlay" if n_facets(table, *PAIR) <= room else "heatmap"
 
-    def _overlay(self, table: pd.DataFrame, symbol: str, colors: dict[str, Any], library_key: str | None) -> Panels:
-        curves = table[["library", "source", "target", "r"]]
-        curves = curves.assign(curve=table["library"].cat.codes, value=table["excess"])
+    def _heatmap(self, result: Result, table: pd.DataFrame, symbol: str) -> Panels:
+        params, (rows, r) = result["params"], at_radius(table, self.r)
+        title = panel_title(f"{symbol} at r = {length_label(r, params)}", strata_note(params))
         if self._by_subject:
-            names = list(table["library"].cat.categories)
-            subjects = Subjects(obs_of(self.adata, self.table_key), names, library_key, self.subject_key)
+            title = panel_title(title, UNGROUPED)
+        if "by_pair" in result:
+            index = list(rows.filter(["library", "region", *PAIR]))
+            rows = rows[[*index, "z"]].merge(result["by_pair"][[*index, "pvalue_adj"]], how="left", on=index)
+            title = panel_title(title, f"whole curve, {_TAILS[params['alternative']]}:")
+        if "z" in rows:
+            column, scale = "z", Scale("z", ends=MEANINGS[symbol], noise=1)
+        else:
+            column, scale = "excess", Scale(curve_label(symbol, params, True, ""), ends=MEANINGS[symbol])
+        return median_heatmap(rows, column, scale, title, self.ax, self.figsize)
+
+    def _images(self, result: Result, table: pd.DataFrame, symbol: str, colors: dict[str, Any]) -> Panels:
+        params, parts = result["params"], facets(table, "library", *PAIR)
+        titles, axes = Titles(table, params), facet_panels(self.ax, parts, self.figsize, (3.6, 3.2))
+        for panel, rows in zip(axes, parts, strict=True):
+            first = rows.iloc[0]
+            _against_null(panel, rows, params, symbol, self.relative, colors[first["source"]])
+            tests = [pvalues_note(rows_of(result["by_pair"], first).iloc[0])] if "by_pair" in result else []
+            titles.put(panel, first, *(f"curve: {test}" for test in tests))
+        legend(axes[0], *axes[0].get_legend_handles_labels())
+        return returned(axes)
+
+    def _overlay(self, params: Mapping[str, Any], table: pd.DataFrame, symbol: str, colors: dict[str, Any]) -> Panels:
+        index = list(table.filter(["region", *PAIR, "r"]))
+        curves = table[index].assign(curve=table["library"].cat.codes, value=table["excess"])
+        if self._by_subject:
+            names, source = list(table["library"].cat.categories), obs_of(self.adata, self.table_key)
+            subjects = Subjects(source, names, params.get("library_key"), self.subject_key, Ledger())
             curves["curve"] = subjects.of_image[curves["curve"]]
             curves = curves[curves["curve"] >= 0]
-            curves = curves.groupby(["source", "target", "curve", "r"], observed=True)["value"].mean().reset_index()
+            curves = curves.groupby([*index, "curve"], observed=True)["value"].mean().reset_index()
             if self.group_key is not None:
                 curves["group"], colors = groups_of(
                     self.adata, self.table_key, subjects, curves["curve"], self.group_key, self.palette
                 )
-        unit = "image" if self.subject_key is None else "subject"
-        return overlay(curves, f"{symbol}(r) − null", unit, colors, self.group_key, self.ax, self.figsize)
+        label, each = curve_label(symbol, params, True), "image" if self.subject_key is None else "subject"
+        return overlay(curves, params, label, each, colors, self.group_key, self.ax, self.figsize)
 
 
-def groups_of(
-    adata: Data, table_key: str | None, subjects: Subjects, indices: Any, group_key: str, palette: Palette
-) -> tuple[pd.Categorical, dict[str, Any]]:
-    """Look up the group of the subjects at `indices`, and the groups' colours."""
-    codes, names = subjects.levels(group_key, "group_key")
-    return pd.Categorical.from_codes(codes[indices], names), colors_of(adata, table_key, group_key, names, palette)
-
-
-def _by_image(
-    table: pd.DataFrame, symbol: str, null: str, relative: bool, colors: dict[str, Any], ax: Any, figsize: Any
-) -> Panels:
-    groups = split(table, "library", "source", "target")
-    titles, axes = image_titles(table["library"].unique()), panels(ax, len(groups), figsize)
-    for panel, ((library, source, target), rows) in zip(axes, groups, strict=True):
-        r = rows["r"]
-        base = rows["expected"] if relative else 0
-        dots = "o" if len(r) == 1 else None
-        panel.plot(r, rows["observed"] - base, color=colors[source], marker=dots, label="observed", zorder=3)
-        panel.plot(r, rows["expected"] - base, "k--", linewidth=1, marker=dots, label=f"null: {null}")
-        if "variance" in rows:
-            half = 1.96 * np.sqrt(rows["variance"])
-            lower, upper = np.maximum(rows["expected"] - half, 0) - base, rows["expected"] + half - base
-            panel.fill_between(r, lower, upper, color="0.8", linewidth=0, label="null ± 1.96 SD")
-        if symbol == "K" and null == NULLS["labels"]:
-            panel.plot(r, np.pi * r**2 - base, ":", color="0.35", marker=dots, label="πr²")
-        panel.set(xlabel="r", ylabel=f"{symbol}(r) − null" if relative else f"{symbol}(r)")
-        panel.ticklabel_format(axis="y", scilimits=(-3, 4), useMathText=True)
-        panel.set_title(panel_title(pair_title(source, target), titles[library]), fontsize="medium")
-    legend(axes[0], *axes[0].get_legend_handles_labels())
-    return returned(axes)
-
-
-def overlay(
-    curves: pd.DataFrame, label: str, unit: str, colors: dict[str, Any], group_key: str | None, ax: Any, figsize: Any
-) -> Panels:
-    """Draw each `curve` of a pair thinly, and their mean, or that of each `group`, boldly."""
-    groups = split(curves, "source", "target")
-    axes = panels(ax, len(groups), figsize)
-    for panel, ((source, target), rows) in zip(axes, groups, strict=True):
-        parts = [(source, rows)] if group_key is None else list(rows.groupby("group", observed=True))
-        wides = [own.pivot(index="r", columns="curve", values="value").dropna(axis=1, how="all") for _, own in parts]
-        means = [_bundle(panel, wide, colors[name]) for (name, _), wide in zip(parts, wides, strict=True)]
-        panel.axhline(0, color="k", linewidth=0.6)
-        _zoom_past_outliers(panel, rows["value"].to_numpy(), means)
-        panel.set(xlabel="r", ylabel=label)
-        panel.ticklabel_format(axis="y", scilimits=(-3, 4), useMathText=True)
-        panel.set_title(pair_title(source, target), fontsize="medium")
-        if group_key is None:
-            legend(panel, means, [f"mean of {wides[0].shape[1]} {unit}s"])
-        elif panel is axes[0]:
-            legend(panel, means, [name for name, _ in parts], title=group_key)
-    return returned(axes)
-
-
-def _bundle(panel: Axes, wide: pd.DataFrame, color: Any) -> Any:
-    dots = "o" if len(wide) == 1 else None
-    alpha = float(np.clip(8 / max(wide.shape[1], 1), 0.12, 0.6))
-    if wide.shape[1]:
-        panel.plot(wide.index, wide.to_numpy(), color=color, linewidth=0.7, alpha=alpha, marker=dots)
-    return panel.plot(wide.index, wide.mean(axis=1), color=color, linewidth=2.4, marker=dots, zorder=3)[0]
-
-
-def _zoom_past_outliers(panel: Axes, values: Any, means: list[Any]) -> None:
-    """Let the few images with hardly any cells run off the panel, and say so."""
-    values = values[np.isfinite(values)]
-    if len(values) < 1000:
-        return
-    shown = np.concatenate([[0], np.quantile(values, [0.01, 0.99]), *(line.get_ydata() for line in means)])
-    low, high = np.nanmin(shown), np.nanmax(shown)
-    if np.ptp(values) > 3 * (high - low) > 0:
-        panel.set_ylim(low - (high - low) / 10, high + (high - low) / 10)
-        panel.text(
-            0.99, 0.01, "extremes cut off", transform=panel.transAxes, ha="right", va="bottom", fontsize="x-small"
-        )
+def _against_null(
+    ax: Axes, rows: pd.DataFrame, params: Mapping[str, Any], symbol: str, relative: bool, color: Any
+) -> None:
+    r = rows["r"]
+    base = rows["expected"] if relative else 0
+    dots = "o" if len(r) == 1 else None
+    ax.plot(r, rows["observed"] - base, color=color, marker=dots, label="observed", zorder=3)
+    ax.plot(r, rows["expected"] - base, "k--", linewidth=1, marker=dots, label=f"null: {null_name(params)}")
+    if "variance" in rows:
+        half = 1.96 * np.sqrt(rows["variance"])
+        lower, upper = np.maximum(rows["expected"] - half, 0) - base, rows["expected"] + half - base
+        ax.fill_between(r, lower, upper, color="0.8", linewidth=0, label="null ± 1.96 SD")
+    if symbol == "K" and params.get("null", "labels") == "labels":
+        ax.plot(r, np.pi * r**2 - base, ":", color="0.35", marker=dots, label="πr²")
+    note_if_empty(ax, rows["observed"])
+    radius_axis(ax, params)
+    ax.set_ylabel(curve_label(symbol, params, relative))
+    ax.ticklabel_format(axis="y", scilimits=(-3, 4), useMathText=True)

@@ -9,10 +9,12 @@ import pandas as pd
 from .._core import Workers
 from .._inputs import Data, read_images
 from .._results import Result, fetch
-from ._canvas import Palette, Panels, choose_view, colors_of, documented, panels, returned, select
+from ._canvas import Palette, Panels, choose_view, colors_of, documented, panel_title, returned, select
+from ._facets import rows_of, strata_note
 from ._heatmap import median_heatmap
-from ._nulls import log_ratio, plot_nulls, rows_of, titles_of
-from ._tissue import dot_legend, draw_cells
+from ._nulls import log_ratio, plot_nulls, titled_panels
+from ._scale import Scale
+from ._tissue import coordinate_labels, dot_legend, draw_cells
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,6 +27,7 @@ def distribution_equality(
     *,
     pairs: Any = None,
     libraries: Any = None,
+    regions: Any = None,
     kind: Literal["auto", "quadrats", "null", "heatmap"] = "auto",
     table_key: str | None = None,
     ax: Any = None,
@@ -53,12 +56,12 @@ def distribution_equality(
     >>> ax = ts.pl.distribution_equality(adata, "cell_type_distribution_equality")
     """
     result = fetch(adata, key, table_key, ["distribution_equality"])
-    table = select(result["table"], pairs, libraries)
+    table = select(result["table"], pairs, libraries, regions=regions)
     view = choose_view(kind, ["quadrats", "null"], len(table), ax, most=6)
     if view == "heatmap":
-        return median_heatmap(
-            table.assign(log=log_ratio(table)), "log", "log₂ χ² / its mean", "unequal spread", ax, figsize
-        )
+        scale = Scale("χ² / its mean", ends=("alike", "unlike"), noise=0.3, ratios=True)
+        title = panel_title("spread over the quadrats", strata_note(result["params"]))
+        return median_heatmap(table.assign(log=log_ratio(table)), "log", scale, title, ax, figsize)
     if view == "null":
         return plot_nulls(adata, result, table, "ratio", table_key, ax, figsize, palette)
     return _quadrats(adata, result, table, table_key, ax, figsize, palette)
@@ -68,21 +71,20 @@ def _quadrats(
     adata: Data, result: Result, table: pd.DataFrame, table_key: str | None, ax: Any, figsize: Any, palette: Palette
 ) -> Panels:
     params = result["params"]
-    images = read_images(
-        adata, params["cluster_key"], params.get("library_key"), params["spatial_key"], table_key, Workers()
-    )
+    keys = (params["cluster_key"], params.get("library_key"), params["spatial_key"], table_key)
+    further = {name: params.get(name) for name in ("region_key", "coordinate_system")}
+    images = read_images(adata, *keys, Workers(), quiet=True, **further)
     names = [name for name in dict.fromkeys([*table["source"], *table["target"]]) if name != "*"]
     colors = colors_of(adata, table_key, params["cluster_key"], names, palette)
     kinds = dict(zip(names, images.groups(names), strict=True))
-    axes = panels(ax, len(table), figsize, (5.2, 5.2))
-    titles = titles_of(result, table)
-    for panel, row, title, image in zip(axes, table.itertuples(), titles, images.load(table["library"]), strict=True):
+    rows, axes = titled_panels(result, table, ax, figsize, (5.2, 5.4))
+    regions = [row["region"] for row in rows] if "region" in table else None
+    for panel, row, image in zip(axes, rows, images.load([row["library"] for row in rows], regions), strict=True):
         shown = {kinds[name]: colors[name] for name in (row.source, row.target) if name in kinds}
         draw_cells(panel, image, shown, size=None, alpha=0.7)
         for quadrat in rows_of(result["quadrats"], row).itertuples():
             _draw_quadrat(panel, quadrat, with_counts=max(params["quadrats"]) <= 10)
-        panel.set_title(title, fontsize="medium")
-        panel.set_xlabel("sources − targets: observed (expected)", fontsize="small")
+        coordinate_labels(panel, params, "sources − targets: observed (expected)")
     dot_legend(axes, colors)
     return returned(axes)
 

@@ -9,24 +9,22 @@ import pandas as pd
 
 from .._inputs import Data
 from .._results import Result, fetch
+from ._axes import curve_label, radius_axis
 from ._canvas import (
-    NULLS,
     Palette,
     Panels,
     choose_view,
     colors_of,
     documented,
-    image_titles,
     legend,
-    pair_title,
+    note_if_empty,
     panel_title,
-    panels,
-    pvalue_label,
     returned,
     select,
-    split,
 )
-from ._heatmap import median_heatmap, minus_log10
+from ._facets import PAIR, Titles, facet_panels, facets, null_name, pvalues_note, rows_of, strata_note
+from ._heatmap import median_heatmap
+from ._scale import MEANINGS, Scale
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -39,6 +37,7 @@ def envelope_test(
     *,
     pairs: Any = None,
     libraries: Any = None,
+    regions: Any = None,
     kind: Literal["auto", "band", "heatmap"] = "auto",
     relative: bool | None = None,
     table_key: str | None = None,
@@ -52,8 +51,9 @@ def envelope_test(
     ----------
     {shared}
     kind
-        `"band"`: a panel for each image and pair, with the radii that leave the band marked. `"heatmap"`: the
-        p-values of all pairs. `"auto"`: the first if it fits.
+        `"band"`: a panel for each image and pair, with the radii that leave the band marked. `"heatmap"`: for all
+        pairs, the mean departure from the null, where ±1 is the band's edge, and the small p-values.
+        `"auto"`: the first if it fits.
     relative
         Subtract the mean of the draws; by default, for K and L.
 
@@ -70,22 +70,33 @@ def envelope_test(
     'L(r) − null'
     """
     result = fetch(adata, key, table_key, ["envelope_test"])
-    params, table = result["params"], select(result["table"], pairs, libraries)
+    params, table = result["params"], select(result["table"], pairs, libraries, regions=regions)
     symbol = params["statistic"].replace("_", " ")
     if choose_view(kind, ["band"], len(table), ax) == "heatmap":
-        table = table.assign(log=minus_log10(table["pvalue"]))
-        return median_heatmap(table, "log", "−log₁₀ p", f"envelope test of {symbol}", ax, figsize, None)
+        scale = Scale("departure, ±1: band's edge", ends=MEANINGS.get(symbol[0], ("", "")), noise=0.5)
+        title = panel_title(f"{symbol} against {null_name(params)}", strata_note(params))
+        return median_heatmap(_with_departures(table, result["by_radius"]), "departure", scale, title, ax, figsize)
     relative = symbol in ("K", "L") if relative is None else relative
     colors = colors_of(adata, table_key, params["cluster_key"], list(table["source"].unique()), palette)
-    titles, axes = image_titles(table["library"].unique()), panels(ax, len(table), figsize)
-    curves = split(select(result["by_radius"], pairs, libraries), "library", "source", "target")
-    for panel, ((library, source, target), rows), pvalue in zip(axes, curves, table["pvalue"], strict=True):
-        draw_band(panel, rows, colors[source], params["alpha"], relative)
-        panel.set(xlabel="r", ylabel=f"{symbol}(r) − null" if relative else f"{symbol}(r)")
-        verdict = f"{NULLS[params['null']]}, {pvalue_label(pvalue)}"
-        panel.set_title(panel_title(pair_title(source, target), titles[library], verdict), fontsize="medium")
+    parts = facets(table, "library", *PAIR)
+    titles, axes = Titles(table, params), facet_panels(ax, parts, figsize, (3.6, 3.5))
+    for panel, rows in zip(axes, parts, strict=True):
+        test = rows.iloc[0]
+        draw_band(panel, rows_of(result["by_radius"], test), colors[test["source"]], params["alpha"], relative)
+        radius_axis(panel, params)
+        panel.set_ylabel(curve_label(symbol, params, relative))
+        titles.put(panel, test, f"against {null_name(params)}", pvalues_note(test))
     legend(axes[0], *axes[0].get_legend_handles_labels())
     return returned(axes)
+
+
+def _with_departures(table: pd.DataFrame, curves: pd.DataFrame) -> pd.DataFrame:
+    """Add each curve's mean excess, as a share of the way from the null to the band's edge on that side."""
+    excess = curves["observed"] - curves["expected"]
+    reach = (curves["upper"].where(excess > 0, curves["lower"]) - curves["expected"]).abs()
+    index = list(table.filter(["library", "region", *PAIR]))
+    shares = curves[index].assign(departure=excess / reach.where(reach > 0))
+    return table.merge(shares.groupby(index, observed=True).mean().reset_index(), how="left", on=index)
 
 
 def draw_band(ax: Axes, rows: pd.DataFrame, color: Any, alpha: float, relative: bool = False) -> None:
@@ -105,6 +116,7 @@ def draw_band(ax: Axes, rows: pd.DataFrame, color: Any, alpha: float, relative: 
         ax.fill_between(r, *band, color="0.82", linewidth=0, label=label)
     ax.plot(r, expected, "k--", linewidth=1, label="null")
     ax.plot(r, observed, color=color, marker=dots, label="observed")
+    note_if_empty(ax, observed)
     slack = 1e-10 * np.abs(rows["observed"].to_numpy())
     outside = (observed < lower - slack) | (observed > upper + slack)
     ax.plot(
@@ -112,8 +124,6 @@ def draw_band(ax: Axes, rows: pd.DataFrame, color: Any, alpha: float, relative: 
         observed[outside],
         "o",
         color="k",
-        markerfacecolor="r",
         markersize=3.5,
-        markeredgewidth=0.4,
         label="outside",
     )

@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from ._canvas import image_titles, panels, text
+from ._canvas import Panels, image_titles, panel_title, panels, returned, text
+from ._facets import PAIR, facets, region_note
+from ._scale import Scale
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+MOST_MARKED = 40
 STARS = "adjusted p: * ≤ 0.05, ** ≤ 0.01, *** ≤ 0.001"
 
 
@@ -31,83 +35,96 @@ def heatmap(
     centre: float | None = None,
     axes: Sequence[str] = ("source", "target"),
 ) -> Axes:
-    """Colour a grid by the column `value` of `cells`, and write their `mark`, if any, on it.
+    """Colour one grid by the column `value` of `cells`, and write their `mark`, if any, on it.
 
-    The colours diverge from `centre`; without one they rise from 0.
+    The colours diverge linearly from `centre`; without one they rise from 0.
     """
-    import matplotlib as mpl
+    scale = Scale(label, centre, linear=True)
+    return heatmaps(cells.drop(columns="region", errors="ignore"), scale, title, ax, figsize, axes)
 
-    rows, columns = (cells[side].cat.remove_unused_categories().cat for side in axes)
-    values = np.full((len(rows.categories), len(columns.categories)), np.nan)
-    values[rows.codes, columns.codes] = cells["value"]
-    finite = values[np.isfinite(values)]
-    side = np.clip(np.array(values.shape[::-1]) * 0.45, [2.8, 1.6], 9)
-    names = [_tick_names(own.categories, side_name) for own, side_name in zip((rows, columns), axes, strict=True)]
+
+def heatmaps(
+    cells: pd.DataFrame, scale: Scale, title: str, ax: Any, figsize: Any, sides: Sequence[str] = PAIR
+) -> Panels:
+    """Draw such a grid for each region, all with the same rows, columns and colours."""
+    cells = cells.assign(**{side: cells[side].cat.remove_unused_categories() for side in sides})
+    names = [_tick_names(cells[side].cat.categories, side) for side in sides]
+    grid = np.clip(np.array([len(names[1]), len(names[0])]) * 0.45, [3.2, 1.6], 9)
     margins = np.array([0.075 * max(map(len, names[0])), 0.055 * max(map(len, names[1]))])
-    (ax,) = panels(ax, 1, figsize, tuple(side + margins + [1.2, 1]))
-    extend = "neither"
-    if centre is None:
-        style = {"cmap": "Reds", "vmin": 0, "vmax": max(finite.max(initial=0), 2)}
-    else:
-        # In a large grid, a few images with hardly any cells would wash out the rest.
-        distances = np.abs(finite - centre)
-        span = np.quantile(distances, 0.98) if len(finite) > 400 else 0
-        if span == 0:
-            span = distances.max(initial=0) or 1
-        style = {"cmap": "RdBu_r", "vmin": centre - span, "vmax": centre + span}
-        extend = "both" if (distances > span).any() else extend
-    style["cmap"] = mpl.colormaps[style["cmap"]].with_extremes(bad="0.85")
+    parts, values = facets(cells), cells["value"].to_numpy(float)
+    size = grid + margins + [1.2 if len(parts) == 1 else 0.6, 0.8 + 0.2 * title.count("\n")]
+    axes, style = panels(ax, len(parts), figsize, tuple(size)), scale.style(values)
+    for panel, own in zip(axes, parts, strict=True):
+        _draw_grid(panel, own, sides, names, style)
+        panel.set_title(panel_title(region_note(own.iloc[0]), title), fontsize="medium")
+    scale.draw_bar(axes, values)
+    return returned(axes)
+
+
+def _draw_grid(
+    ax: Axes, cells: pd.DataFrame, sides: Sequence[str], names: list[list[str]], style: dict[str, Any]
+) -> None:
+    rows, columns = (cells[side].cat.codes for side in sides)
+    values = np.full((len(names[0]), len(names[1])), np.nan)
+    values[rows, columns] = cells["value"]
     image = ax.imshow(values, aspect="auto", interpolation="nearest", **style)
-    ax.figure.colorbar(image, ax=ax, label=label, extend=extend)
-    for axis, own, name in zip((ax.yaxis, ax.xaxis), names, axes, strict=True):
+    for axis, own, side in zip((ax.yaxis, ax.xaxis), names, sides, strict=True):
         step = int(np.ceil(len(own) / 50))
         axis.set_ticks(range(0, len(own), step), own[::step], fontsize="small")
-        axis.set_label_text("image" if name == "library" else name)
-    mpl.artist.setp(ax.get_xticklabels(), rotation=45, ha="right", rotation_mode="anchor")
-    ax.set_title(title, fontsize="medium")
-    if "mark" in cells and max(values.shape) <= 40:
-        for row, column, value, mark in zip(rows.codes, columns.codes, cells["value"], cells["mark"], strict=True):
+        axis.set_label_text("image" if side == "library" else side)
+    for label in ax.get_xticklabels():
+        label.set(rotation=45, ha="right", rotation_mode="anchor")
+    if np.isnan(values).any():
+        ax.set_xlabel(f"{ax.get_xlabel()} (grey: no value)")
+    if "mark" in cells and max(values.shape) <= MOST_MARKED:
+        darks = image.to_rgba(values)[rows, columns, :3] @ [0.3, 0.6, 0.1] < 0.5
+        for row, column, dark, mark in zip(rows, columns, darks, cells["mark"], strict=True):
             if mark:
-                dark = np.dot(image.to_rgba(value)[:3], [0.3, 0.6, 0.1]) < 0.5
-                ax.text(column, row, mark, ha="center", va="center", fontsize="x-small", color="w" if dark else "k")
-    return ax
+                size = "small" if len(mark) < 4 else "x-small" if len(mark) < 6 else "xx-small"
+                ax.text(column, row, mark, ha="center", va="center", fontsize=size, color="w" if dark else "k")
 
 
 def _tick_names(names: Sequence[str], side: str) -> list[str]:
     return list(image_titles(names).values()) if side == "library" else [text(name, 28) for name in names]
 
 
-def median_heatmap(
-    table: pd.DataFrame,
-    column: str,
-    label: str,
-    title: str,
-    ax: Any,
-    figsize: tuple[float, float] | None,
-    centre: float | None = 0,
-) -> Axes:
-    """Show a column for each pair: its value in the one image, or its median over several.
+def _has_room_for_marks(table: pd.DataFrame) -> bool:
+    return max(table[side].nunique() for side in PAIR) <= MOST_MARKED
+
+
+def median_heatmap(table: pd.DataFrame, column: str, scale: Scale, title: str, ax: Any, figsize: Any) -> Panels:
+    """Show a column for each region and pair: its value in the one image, or its median over several.
 
     If the table has adjusted p-values, they are marked, or the images in which they are small are counted.
     """
     n_images = table["library"].nunique()
-    by_pair = table.groupby(["source", "target"], observed=True)
+    by_pair = table.groupby(list(table.filter(["region", *PAIR])), observed=True)
     cells = by_pair[column].median().reset_index(name="value")
-    if "pvalue_adj" in table and n_images == 1:
-        cells["mark"] = [stars(own.iloc[0]) for _, own in by_pair["pvalue_adj"]]
-        title += f"\n{STARS}"
-    elif "pvalue_adj" in table:
-        counts = [(own <= 0.05).sum() for _, own in by_pair["pvalue_adj"]]
-        cells["mark"] = [str(count) if count else "" for count in counts]
-        title += "\nnumbers: images with adjusted p ≤ 0.05"
-    label = label if n_images == 1 else f"{label}, median of {n_images} images"
-    return heatmap(cells, label, title, ax, figsize, centre=centre)
+    if "pvalue_adj" in table and _has_room_for_marks(table):
+        pvalues = [own.to_numpy() for _, own in by_pair["pvalue_adj"]]
+        if n_images == 1:
+            cells["mark"], key = [stars(own[0]) for own in pvalues], STARS
+        else:
+            counts = [((own <= 0.05).sum(), np.isfinite(own).sum()) for own in pvalues]
+            cells["mark"] = [f"{small}/{tested}" if small else "" for small, tested in counts]
+            key = "images with adjusted p ≤ 0.05 / tested"
+        title = panel_title(title, key)
+    if n_images > 1:
+        scale = replace(scale, label=f"{scale.label}\nmedian over images")
+    return heatmaps(cells, scale, title, ax, figsize)
 
 
-def pvalue_heatmap(table: pd.DataFrame, title: str, ax: Any, figsize: tuple[float, float] | None) -> Axes:
-    """Show -log10 p for each pair, with stars from the adjusted p-value."""
-    cells = table.assign(value=minus_log10(table["pvalue"]), mark=[stars(pvalue) for pvalue in table["pvalue_adj"]])
-    return heatmap(cells, "−log₁₀ p", f"{title}\n{STARS}", ax, figsize)
+def pvalue_heatmap(table: pd.DataFrame, title: str, ax: Any, figsize: Any, signs: Any = None, key: str = "") -> Panels:
+    """Show -log10 p for each region and pair, with stars from the adjusted p-value.
+
+    Where p ≤ 0.05, each row's sign among `signs`, which `key` explains, gives the direction.
+    """
+    signs = np.where(table["pvalue"] <= 0.05, "" if signs is None else signs, "")
+    marks = [panel_title(sign, stars(pvalue)) for sign, pvalue in zip(signs, table["pvalue_adj"], strict=True)]
+    if _has_room_for_marks(table):
+        title = panel_title(title, key if any(signs) else "", STARS)
+    cells = table.assign(value=minus_log10(table["pvalue"]), mark=marks)
+    return heatmaps(cells, Scale("−log₁₀ p", None, noise=-np.log10(0.05)), title, ax, figsize)
 
 
 def minus_log10(pvalues: Any) -> Any:

@@ -6,8 +6,9 @@ from typing import Any
 
 from .._inputs import Data
 from .._results import Result, fetch
-from ._canvas import Palette, Panels, documented, returned, select
-from ._maps import colormap_of, draw_map, map_panels, map_rows
+from ._axes import with_unit
+from ._canvas import Palette, Panels, documented, select
+from ._maps import MapPanels, colormap_of, from_zero, map_rows
 
 
 @documented
@@ -18,6 +19,7 @@ def intensity(
     groups: Any = None,
     pairs: Any = None,
     libraries: Any = None,
+    regions: Any = None,
     table_key: str | None = None,
     ax: Any = None,
     figsize: tuple[float, float] | None = None,
@@ -43,7 +45,6 @@ def intensity(
     >>> axes = ts.pl.intensity(adata, "cell_type_intensity")
     """
     result = fetch(adata, key, table_key, ["intensity"])
-    rows, axes = map_panels(select(map_rows(result), pairs, libraries, groups), ax, figsize)
-    for panel, row in zip(axes, rows, strict=True):
-        draw_map(panel, result, row, "cells per unit of area", colormap_of(palette, "viridis"), vmin=0)
-    return returned(axes)
+    maps = MapPanels(result, select(map_rows(result), pairs, libraries, groups, regions), ax, figsize)
+    label = with_unit("cells", result["params"], -2) if "unit" in result["params"] else "cells per unit of area"
+    return maps.draw(label, colormap_of(palette, "viridis"), from_zero)

@@ -15,6 +15,7 @@ def k_function(
     *,
     pairs: Any = None,
     libraries: Any = None,
+    regions: Any = None,
     kind: Literal["auto", "images", "overlay", "heatmap"] = "auto",
     r: float | None = None,
     relative: bool = False,

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .._core import Floats
 from .._results import Result, outline_of
-from ._canvas import MOST_PANELS, Palette, image_titles, pair_title, panel_title, panels
-from ._tissue import as_image, draw_outline
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from ._axes import same_limits
+from ._canvas import MOST_PANELS, Palette, Panels, note_if_empty, returned
+from ._facets import PAIR, Titles, alike, facet_panels, facets
+from ._tissue import as_image, coordinate_labels, draw_outline
 
 
 def map_rows(result: Result) -> pd.DataFrame:
@@ -25,35 +26,63 @@ def colormap_of(palette: Palette, default: str) -> str:
     return palette if isinstance(palette, str) else default
 
 
-def map_panels(table: pd.DataFrame, ax: Any, figsize: Any) -> tuple[list[pd.Series], list[Axes]]:
-    """Give a titled panel to as many maps as stay readable, and say so if that is not all."""
-    shown = table.head(MOST_PANELS if ax is None else np.size(ax))
-    axes = panels(ax, len(shown), figsize, (5, 4.2) if len(shown) == 1 else (4, 3.3))
-    rows, titles = [row for _, row in shown.iterrows()], image_titles(shown["library"].unique())
-    for panel, row in zip(axes, rows, strict=True):
-        source = row["source"]
-        name = "all cells" if source == "*" else pair_title(source, row.get("target", source), "over", "all others")
-        panel.set_title(panel_title(name, titles[row["library"]]), fontsize="medium")
-    if len(shown) < len(table):
-        axes[-1].set_xlabel(f"first {len(shown)} of {len(table):,} maps; narrow the choice", fontsize="small")
-    return rows, axes
+class MapPanels:
+    """A titled panel for as many maps as stay readable. The regions of an image share their frame and colours."""
+
+    def __init__(self, result: Result, table: pd.DataFrame, ax: Any, figsize: Any) -> None:
+        """Lay the panels out, and say so if they are not all the rows of `table`."""
+        room, index = MOST_PANELS if ax is None else np.size(ax), list(table.filter(["library", *PAIR]))
+        first = table[table.groupby(index, observed=True, sort=False).ngroup() < room]
+        parts = facets(first, *index)[:room]
+        self.rows = [part.iloc[0] for part in parts]
+        self.axes = facet_panels(ax, parts, figsize, (5, 4.4) if len(parts) == 1 else (4.1, 3.5))
+        self._result, self._siblings = result, alike(parts, *index)
+        titles = Titles(pd.concat(parts), result["params"], "over", "all others")
+        for panel, row in zip(self.axes, self.rows, strict=True):
+            titles.put(panel, row)
+            coordinate_labels(panel, result["params"])
+        if len(parts) < len(table):
+            note = f"first {len(parts)} of {len(table):,} maps; narrow the choice"
+            coordinate_labels(self.axes[-1], result["params"], note)
+
+    def draw(self, label: str, cmap: Any, limits: Callable[[Floats], tuple[float, float]], maps: Any = None) -> Panels:
+        """Draw each row's stored map, or its entry in `maps`. `limits` gives the colours' range for some values."""
+        maps = [self._result["values"][row.name] for row in self.rows] if maps is None else maps
+        for places in self._siblings:
+            values = np.concatenate([maps[place][np.isfinite(maps[place])] for place in places])
+            low, high = limits(values) if len(values) else (0, 1)
+            cut = bool((values < low).any() or (values > high).any())
+            for place in places:
+                image = self._draw_map(place, maps[place], cmap=cmap, vmin=low, vmax=high)
+                if label and image is not None:
+                    _color_bar(image, label, cut)
+            for which in "xy":
+                same_limits([self.axes[place] for place in places], which)
+        return returned(self.axes)
+
+    def _draw_map(self, place: int, values: Floats, **style: Any) -> Any:
+        ax, row, image = self.axes[place], self.rows[place], None
+        if not np.isnan(row["bandwidth"]):
+            extent = (row["x_min"], row["x_max"], row["y_max"], row["y_min"])
+            image = ax.imshow(values, extent=extent, origin="upper", interpolation="nearest", **style)
+        note_if_empty(ax, row["bandwidth"])
+        draw_outline(ax, outline_of(self._result, *row.filter(["library", "region"])))
+        # White is the middle of a diverging scale, and would hide the holes.
+        ax.set_facecolor("0.88")
+        as_image(ax)
+        return image
 
 
-def draw_map(
-    ax: Axes, result: Result, row: pd.Series, label: str, cmap: Any, values: Any = None, **limits: float
-) -> None:
-    """Draw the map of a row of the table, or other `values` in its place, with the window around it."""
-    values = result["values"][row.name] if values is None else values
-    if np.isnan(row["bandwidth"]):
-        ax.text(0.5, 0.5, "too few cells", transform=ax.transAxes, ha="center", va="center")
-    else:
-        extent = (row["x_min"], row["x_max"], row["y_max"], row["y_min"])
-        image = ax.imshow(values, extent=extent, origin="upper", cmap=cmap, interpolation="nearest", **limits)  # type: ignore[arg-type]
-        if label:
-            cut = "both" if "vmax" in limits else "neither"
-            bar = ax.figure.colorbar(image, cax=ax.inset_axes((1.04, 0, 0.05, 1)), label=label, extend=cut)
-            bar.ax.ticklabel_format(scilimits=(-2, 4), useMathText=True)
-            bar.ax.tick_params(labelsize="small")
-            bar.ax.yaxis.set_offset_position("left")
-    draw_outline(ax, outline_of(result, row["library"]))
-    as_image(ax)
+def from_zero(values: Floats) -> tuple[float, float]:
+    """Let the colours run from 0 to the largest value."""
+    return 0, values.max() or 1
+
+
+def _color_bar(image: Any, label: str, cut: bool) -> None:
+    ax = image.axes
+    bar = ax.figure.colorbar(
+        image, cax=ax.inset_axes((1.04, 0, 0.05, 1)), label=label, extend="both" if cut else "neither"
+    )
+    bar.ax.ticklabel_format(scilimits=(-2, 4), useMathText=True)
+    bar.ax.tick_params(labelsize="small")
+    bar.ax.yaxis.set_offset_position("left")

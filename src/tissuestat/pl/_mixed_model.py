@@ -4,8 +4,11 @@ from __future__ import annotations
 
 from typing import Any, Literal
 
+import numpy as np
+
 from .._inputs import Data, find_names
 from .._results import Result, fetch
+from ._axes import same_limits, value_label
 from ._canvas import (
     Palette,
     Panels,
@@ -13,10 +16,14 @@ from ._canvas import (
     colors_of,
     documented,
     pairs_of,
+    panel_title,
+    panels,
+    returned,
     select,
     text,
 )
-from ._forest import forest
+from ._facets import facets, region_note, strata_note
+from ._forest import forest, forest_size, term_name
 from ._heatmap import pvalue_heatmap
 
 
@@ -27,6 +34,7 @@ def mixed_model(
     *,
     pairs: Any = None,
     libraries: Any = None,
+    regions: Any = None,
     term: str | None = None,
     kind: Literal["auto", "forest", "heatmap"] = "auto",
     table_key: str | None = None,
@@ -42,12 +50,13 @@ def mixed_model(
     term
         The term to show; by default, the first.
     kind
-        `"forest"`: each pair's coefficient ± 1.96 standard errors. `"heatmap"`: −log₁₀ p of all pairs.
+        `"forest"`: each pair's coefficient and its 95% interval. `"heatmap"`: −log₁₀ p of all pairs and,
+        where p ≤ 0.05, the sign.
         `"auto"`: the first for up to 25 pairs.
 
     Returns
     -------
-    The Axes.
+    The Axes, or an array with one for each region.
 
     Examples
     --------
@@ -58,12 +67,20 @@ def mixed_model(
     >>> ax = ts.pl.mixed_model(adata, "cell_type_l_function_mixed_model")
     """
     result = fetch(adata, key, table_key, ["mixed_model"])
-    table = select(result["table"], pairs, libraries)
+    params, table = result["params"], select(result["table"], pairs, libraries, regions=regions)
     terms = list(table["term"].cat.categories)
     term = terms[0 if term is None else find_names([term], terms, "term")[0]]
     table = table[table["term"] == term]
-    if choose_view(kind, ["forest"], len(table), None, most=25) == "heatmap":
-        return pvalue_heatmap(table, text(term), ax, figsize)
-    names = [" → ".join(pair) for pair in pairs_of(table)]
-    color = colors_of(adata, table_key, None, ["all"], palette)["all"]
-    return forest(names, table["coef"], table["se"], f"{text(term)} ± 1.96 SE", color, ax, figsize)
+    title = panel_title(text(term_name(term, result), 48), strata_note(params))
+    if choose_view(kind, ["forest"], len(pairs_of(table)), None, most=25) == "heatmap":
+        key = f"if p ≤ 0.05: ▲ higher, ▼ lower {value_label(params)}"
+        return pvalue_heatmap(table, title, ax, figsize, np.where(table["coef"] > 0, "▲", "▼"), key)
+    parts, color = facets(table), colors_of(adata, table_key, None, ["all"], palette)["all"]
+    names = [[" → ".join(pair) for pair in pairs_of(rows)] for rows in parts]
+    axes = panels(ax, len(parts), figsize, forest_size(max(names, key=len)))
+    label = f"difference in {value_label(params)}, 95% interval"
+    for panel, rows, own in zip(axes, parts, names, strict=True):
+        forest(own, rows["coef"], rows["se"], label, color, panel, None, rows["pvalue"], rows["pvalue_adj"] <= 0.05)
+        panel.set_title(panel_title(region_note(rows.iloc[0]), title, "● adjusted p ≤ 0.05"), fontsize="medium")
+    same_limits(axes, "x")
+    return returned(axes)

@@ -6,8 +6,10 @@ from typing import Any
 
 from .._inputs import Data
 from .._results import Result, fetch
-from ._canvas import Palette, Panels, documented, select
+from ._canvas import Palette, Panels, documented, panel_title, select
+from ._facets import strata_note
 from ._heatmap import median_heatmap
+from ._scale import MEANINGS, Scale
 
 
 @documented
@@ -17,6 +19,7 @@ def nhood_enrichment(
     *,
     pairs: Any = None,
     libraries: Any = None,
+    regions: Any = None,
     table_key: str | None = None,
     ax: Any = None,
     figsize: tuple[float, float] | None = None,
@@ -30,7 +33,7 @@ def nhood_enrichment(
 
     Returns
     -------
-    The Axes.
+    The Axes, or an array with one for each region.
 
     Examples
     --------
@@ -41,5 +44,7 @@ def nhood_enrichment(
     >>> ts.tl.nhood_enrichment(adata, "cell_type", n_perms=100, rng=0)
     >>> ax = ts.pl.nhood_enrichment(adata, "cell_type_nhood_enrichment")
     """
-    table = select(fetch(adata, key, table_key, ["nhood_enrichment"])["table"], pairs, libraries)
-    return median_heatmap(table, "z", "z", "neighbourhood enrichment", ax, figsize)
+    result = fetch(adata, key, table_key, ["nhood_enrichment"])
+    table = select(result["table"], pairs, libraries, regions=regions)
+    title = panel_title("neighbourhood enrichment", strata_note(result["params"]))
+    return median_heatmap(table, "z", Scale("z", ends=MEANINGS["K"], noise=1), title, ax, figsize)

@@ -6,9 +6,10 @@ from typing import Any, Literal
 
 from .._inputs import Data
 from .._results import Result, fetch
-from ._canvas import Palette, Panels, choose_view, documented, select
-from ._heatmap import STARS, heatmap, stars
-from ._nulls import log_ratio, plot_nulls
+from ._canvas import Palette, Panels, choose_view, documented, panel_title, select
+from ._facets import strata_note
+from ._heatmap import MOST_MARKED, STARS, heatmaps, stars
+from ._nulls import DISTANCES, log_ratio, plot_nulls
 
 
 @documented
@@ -18,6 +19,7 @@ def nn_clustering(
     *,
     pairs: Any = None,
     libraries: Any = None,
+    regions: Any = None,
     kind: Literal["auto", "null", "heatmap"] = "auto",
     table_key: str | None = None,
     ax: Any = None,
@@ -45,11 +47,10 @@ def nn_clustering(
     >>> ax = ts.pl.nn_clustering(adata, "cell_type_nn_clustering")
     """
     result = fetch(adata, key, table_key, ["nn_clustering"])
-    table = select(result["table"], pairs, libraries)
+    table = select(result["table"], pairs, libraries, regions=regions)
     if choose_view(kind, ["null"], len(table), ax) == "null":
         return plot_nulls(adata, result, table, "observed", table_key, ax, figsize, palette)
     cells = table.assign(value=log_ratio(table), mark=[stars(pvalue) for pvalue in table["pvalue_adj"]])
-    title = "distance to the nearest of the type"
-    if table["library"].nunique() <= 40:
-        title += f"\n{STARS}"
-    return heatmap(cells, "log₂ observed / expected", title, ax, figsize, centre=0, axes=("library", "source"))
+    key_to_marks = STARS if table["library"].nunique() <= MOST_MARKED else ""
+    title = panel_title("distance to the nearest of the type", strata_note(result["params"]), key_to_marks)
+    return heatmaps(cells, DISTANCES, title, ax, figsize, ("library", "source"))

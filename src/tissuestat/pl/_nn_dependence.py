@@ -6,9 +6,10 @@ from typing import Any, Literal
 
 from .._inputs import Data
 from .._results import Result, fetch
-from ._canvas import Palette, Panels, choose_view, documented, select
+from ._canvas import Palette, Panels, choose_view, documented, panel_title, select
+from ._facets import strata_note
 from ._heatmap import median_heatmap
-from ._nulls import log_ratio, plot_nulls
+from ._nulls import DISTANCES, log_ratio, plot_nulls
 
 
 @documented
@@ -18,6 +19,7 @@ def nn_dependence(
     *,
     pairs: Any = None,
     libraries: Any = None,
+    regions: Any = None,
     kind: Literal["auto", "null", "heatmap"] = "auto",
     table_key: str | None = None,
     ax: Any = None,
@@ -45,8 +47,8 @@ def nn_dependence(
     >>> ax = ts.pl.nn_dependence(adata, "cell_type_nn_dependence", kind="heatmap")
     """
     result = fetch(adata, key, table_key, ["nn_dependence"])
-    table = select(result["table"], pairs, libraries)
+    table = select(result["table"], pairs, libraries, regions=regions)
     if choose_view(kind, ["null"], len(table), ax) == "null":
         return plot_nulls(adata, result, table, "observed", table_key, ax, figsize, palette)
-    title = "distance to the nearest target"
-    return median_heatmap(table.assign(log=log_ratio(table)), "log", "log₂ observed / expected", title, ax, figsize)
+    title = panel_title("distance to the nearest target", strata_note(result["params"]))
+    return median_heatmap(table.assign(log=log_ratio(table)), "log", DISTANCES, title, ax, figsize)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -10,42 +10,34 @@ import pandas as pd
 from .._core import Floats
 from .._inputs import Data
 from .._results import Result
-from ._canvas import (
-    Palette,
-    Panels,
-    colors_of,
-    image_titles,
-    legend,
-    pair_title,
-    panel_title,
-    panels,
-    pvalue_label,
-    returned,
-)
+from ._axes import with_unit
+from ._canvas import Palette, Panels, colors_of, legend, note_if_empty, pvalue_label, returned
+from ._facets import PAIR, Titles, facet_panels, facets, rows_of
+from ._scale import Scale
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+DISTANCES = Scale("observed / expected", ends=("closer", "farther"), noise=0.05, ratios=True)
 
 
 def log_ratio(table: pd.DataFrame) -> Any:
-    """Return log₂ of the ratios, keeping one of 0 finite."""
-    return np.log2(table["ratio"].clip(lower=2**-6))
+    """Return the logarithms of the ratios, keeping one of 0 finite."""
+    return np.log(table["ratio"].clip(lower=2**-6))
 
 
-def titles_of(result: Result, table: pd.DataFrame) -> list[str]:
-    """Title a panel for each row."""
-    names = image_titles(table["library"].unique())
-    words = ("against", "all others") if "quadrats" in result else ()
-    return [
-        panel_title(
-            pair_title(row.source, row.target, *words),
-            names[row.library],
-            f"ratio {row.ratio:.3g}, {pvalue_label(row.pvalue)}",
+def titled_panels(
+    result: Result, table: pd.DataFrame, ax: Any, figsize: Any, size: tuple[float, float]
+) -> tuple[list[pd.Series], list[Axes]]:
+    """Give each row a panel, with its ratio and p-value in the title."""
+    parts = facets(table, "library", *PAIR)
+    rows, axes = [part.iloc[0] for part in parts], facet_panels(ax, parts, figsize, size)
+    titles = Titles(table, result["params"], *(("against", "all others") if "quadrats" in result else ()))
+    for panel, row in zip(axes, rows, strict=True):
+        titles.put(
+            panel, row, "" if np.isnan(row["ratio"]) else f"ratio {row['ratio']:.3g}, {pvalue_label(row['pvalue'])}"
         )
-        for row in table.itertuples()
-    ]
-
-
-def rows_of(table: pd.DataFrame, row: Any) -> pd.DataFrame:
-    """Keep the rows of the same image and pair as `row`."""
-    return table[(table["library"] == row.library) & (table["source"] == row.source) & (table["target"] == row.target)]
+    return rows, axes
 
 
 def plot_nulls(
@@ -60,21 +52,21 @@ def plot_nulls(
 ) -> Panels:
     """Draw each row's null distribution, read off its stored quantiles, and its observed `column`."""
     colors = colors_of(adata, table_key, result["params"]["cluster_key"], list(table["source"].unique()), palette)
-    axes = panels(ax, len(table), figsize, (3.6, 2.8))
-    for panel, row, title in zip(axes, table.itertuples(), titles_of(result, table), strict=True):
+    rows, axes = titled_panels(result, table, ax, figsize, (3.6, 2.8))
+    label = with_unit("mean distance to the nearest", result["params"]) if column == "observed" else "χ² / its mean"
+    for panel, row in zip(axes, rows, strict=True):
         null = rows_of(result["null"], row)
         values, levels = null["value" if column == "observed" else "ratio"].to_numpy(), null["quantile"].to_numpy()
         if np.isfinite(values).all():
             edges = _bin_edges(values)
             shares = np.diff(np.r_[0, np.interp(edges[1:-1], values, levels), 1])
             panel.stairs(shares, edges, fill=True, color="0.75", label="null")
-            panel.axvline(getattr(row, column), color=colors[row.source], linewidth=2, label="observed")
-        panel.set(
-            xlabel="mean distance to the nearest" if column == "observed" else "χ² / its mean", ylabel="share of draws"
-        )
-        panel.set_title(title, fontsize="medium")
+            panel.axvline(row[column], color=colors[row["source"]], linewidth=2, label="observed")
+        note_if_empty(panel, values)
+        panel.set(xlabel=label, ylabel="share of draws")
         panel.locator_params(axis="x", nbins=5)
-    legend(axes[0], *axes[0].get_legend_handles_labels())
+    first = next((panel for panel in axes if panel.lines), axes[0])
+    legend(first, *first.get_legend_handles_labels())
     return returned(axes)
 
 

@@ -15,6 +15,7 @@ def pair_correlation(
     *,
     pairs: Any = None,
     libraries: Any = None,
+    regions: Any = None,
     kind: Literal["auto", "images", "overlay", "heatmap"] = "auto",
     r: float | None = None,
     relative: bool = False,

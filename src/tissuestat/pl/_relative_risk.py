@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from .._core import check_number
+from .._core import Floats, check_number
 from .._inputs import Data
 from .._results import Result, axes_of, fetch
-from ._canvas import Palette, Panels, documented, legend, returned, select
-from ._maps import colormap_of, draw_map, map_panels, map_rows
+from ._canvas import Palette, Panels, documented, legend, select
+from ._maps import MapPanels, colormap_of, map_rows
 
 
 @documented
@@ -20,6 +20,7 @@ def relative_risk(
     *,
     pairs: Any = None,
     libraries: Any = None,
+    regions: Any = None,
     alpha: float = 0.05,
     table_key: str | None = None,
     ax: Any = None,
@@ -48,20 +49,26 @@ def relative_risk(
     >>> ax = ts.pl.relative_risk(adata, "cell_type_relative_risk")
     """
     from matplotlib.lines import Line2D
+    from matplotlib.patheffects import withStroke
 
     check_number("alpha", alpha, 0, 0.5)
     result = fetch(adata, key, table_key, ["relative_risk"])
-    rows, axes = map_panels(select(map_rows(result), pairs, libraries), ax, figsize)
-    for panel, row in zip(axes, rows, strict=True):
-        risk, pvalue = result["values"][row.name], result["pvalue"][row.name]
-        # Far from one type's cells the ratio runs off to extremes that would wash out the rest.
-        span = min(np.nanquantile(np.abs(risk), 0.98), 4) if np.isfinite(risk).any() else 1
-        draw_map(
-            panel, result, row, "log relative risk", colormap_of(palette, "RdBu_r"), vmin=-(span or 1), vmax=span or 1
-        )
+    maps = MapPanels(result, select(map_rows(result), pairs, libraries, regions=regions), ax, figsize)
+    axes = maps.draw("log relative risk", colormap_of(palette, "RdBu_r"), _limits)
+    # The white rim keeps a contour visible on the darkest colours.
+    rim: list[Any] = [withStroke(linewidth=2, foreground="w")]
+    for panel, row in zip(maps.axes, maps.rows, strict=True):
+        pvalue = result["pvalue"][row.name]
         for tail, style in ((pvalue, "-"), (1 - pvalue, "--")):
             if (tail < alpha).any() and (tail > alpha).any():
-                panel.contour(*axes_of(row, tail.shape), tail, [alpha], colors="k", linewidths=0.9, linestyles=style)
+                x, y = axes_of(row, tail.shape)
+                panel.contour(x, y, tail, [alpha], colors="k", linewidths=0.9, linestyles=style).set_path_effects(rim)
     lines = [Line2D([], [], color="k", linewidth=0.9, linestyle=style) for style in ("-", "--")]
-    legend(axes[0], lines, [f"higher, p < {alpha:g}", f"lower, p < {alpha:g}"], below=True)
-    return returned(axes)
+    legend(maps.axes[0], lines, [f"higher, p < {alpha:g}", f"lower, p < {alpha:g}"], below=True)
+    return axes
+
+
+def _limits(risks: Floats) -> tuple[float, float]:
+    """Leave out the extremes far from one type's cells, which would wash out the rest."""
+    span = min(float(np.quantile(np.abs(risks), 0.98)), 4) or 1
+    return -span, span

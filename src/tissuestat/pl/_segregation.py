@@ -2,13 +2,19 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from .._inputs import Data
 from .._results import Result, fetch
-from ._canvas import Palette, Panels, colors_of, documented, image_titles, legend, panels, select
+from ._axes import same_limits
+from ._canvas import Palette, Panels, colors_of, documented, image_titles, legend, panel_title, panels, returned, select
+from ._facets import facets, region_note, strata_note
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @documented
@@ -18,6 +24,7 @@ def segregation(
     *,
     pairs: Any = None,
     libraries: Any = None,
+    regions: Any = None,
     table_key: str | None = None,
     ax: Any = None,
     figsize: tuple[float, float] | None = None,
@@ -31,7 +38,7 @@ def segregation(
 
     Returns
     -------
-    The Axes.
+    The Axes, or an array with one for each region.
 
     Examples
     --------
@@ -40,22 +47,31 @@ def segregation(
     >>> ts.tl.segregation(adata, "cell_type", library_key="image", n_perms=99, rng=0)
     >>> ax = ts.pl.segregation(adata, "cell_type_segregation")
     """
-    table = select(fetch(adata, key, table_key, ["segregation"])["table"], pairs, libraries)
-    table = table.assign(ratio=table["observed"] / table["expected"]).sort_values("ratio", na_position="first")
-    (panel,) = panels(ax, 1, figsize, (5.5, float(np.clip(0.22 * len(table) + 1, 2, 6))))
-    small, rows = (table["pvalue_adj"] <= 0.05).to_numpy(), np.arange(len(table))
+    result = fetch(adata, key, table_key, ["segregation"])
+    table = select(result["table"], pairs, libraries, regions=regions)
+    parts, names = facets(table), image_titles(table["library"].unique())
+    axes = panels(ax, len(parts), figsize, (5.5, float(np.clip(0.22 * len(names) + 1.4, 2.4, 6))))
     color = colors_of(adata, table_key, None, ["all"], palette)["all"]
+    for panel, rows in zip(axes, parts, strict=True):
+        _draw_ratios(panel, rows, names, color)
+        found = f"types segregate in {(rows['pvalue_adj'] <= 0.05).sum()} of {rows['pvalue'].count()} images tested"
+        panel.set_title(panel_title(region_note(rows.iloc[0]), strata_note(result["params"]), found), fontsize="medium")
+    same_limits(axes, "x")
+    return returned(axes)
+
+
+def _draw_ratios(ax: Axes, table: pd.DataFrame, names: dict[str, str], color: Any) -> None:
+    table = table.assign(ratio=table["observed"] / table["expected"]).sort_values("ratio", na_position="first")
+    small, rows = (table["pvalue_adj"] <= 0.05).to_numpy(), np.arange(len(table))
     dots = [
-        panel.plot(table["ratio"][own], rows[own], "o", ms=4, color=color, mfc=fill)[0]
+        ax.plot(table["ratio"][own], rows[own], "o", ms=4, color=color, mfc=fill)[0]
         for own, fill in ((small, color), (~small, "w"))
     ]
-    panel.axvline(1, color="k", linewidth=0.6)
+    ax.axvline(1, color="k", linewidth=0.6)
     if len(table) <= 30:
-        panel.set_yticks(rows, list(image_titles(table["library"]).values()), fontsize="small")
-        panel.set_ylabel("image")
+        ax.set_yticks(rows, [names[name] for name in table["library"]], fontsize="small")
+        ax.set(ylabel="image", ylim=(-0.5, len(table) - 0.5))
     else:
-        panel.set_yticks([])
-        panel.set_ylabel(f"{len(table)} images, sorted")
-    panel.set(xlabel="T / its mean under shuffled labels", xlim=(0, None))
-    legend(panel, dots, ["adjusted p ≤ 0.05", "adjusted p > 0.05"])
-    return panel
+        ax.set(yticks=[], ylabel=f"{len(table)} images, sorted")
+    ax.set(xlabel="T / its mean under shuffled labels", xlim=(0, None))
+    legend(ax, dots, ["adjusted p ≤ 0.05", "adjusted p > 0.05"])

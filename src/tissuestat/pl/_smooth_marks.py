@@ -6,8 +6,8 @@ from typing import Any
 
 from .._inputs import Data
 from .._results import Result, fetch
-from ._canvas import Palette, Panels, documented, returned, select
-from ._maps import colormap_of, draw_map, map_panels, map_rows
+from ._canvas import Palette, Panels, documented, select
+from ._maps import MapPanels, colormap_of, map_rows
 
 
 @documented
@@ -18,6 +18,7 @@ def smooth_marks(
     markers: Any = None,
     pairs: Any = None,
     libraries: Any = None,
+    regions: Any = None,
     table_key: str | None = None,
     ax: Any = None,
     figsize: tuple[float, float] | None = None,
@@ -46,7 +47,5 @@ def smooth_marks(
     >>> ax = ts.pl.smooth_marks(adata, "CD45_smooth_marks")
     """
     result = fetch(adata, key, table_key, ["smooth_marks"])
-    rows, axes = map_panels(select(map_rows(result), pairs, libraries, markers), ax, figsize)
-    for panel, row in zip(axes, rows, strict=True):
-        draw_map(panel, result, row, "local mean", colormap_of(palette, "viridis"))
-    return returned(axes)
+    maps = MapPanels(result, select(map_rows(result), pairs, libraries, markers, regions), ax, figsize)
+    return maps.draw("local mean", colormap_of(palette, "viridis"), lambda values: (values.min(), values.max()))

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._inputs import Image
-from ._canvas import GREY, legend
+from ._axes import with_unit
+from ._canvas import GREY, legend, panel_title
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,6 +35,13 @@ def as_image(ax: Axes) -> None:
     ax.yaxis.set_inverted(True)
     ax.locator_params(nbins=4)
     ax.tick_params(labelsize="small")
+
+
+def coordinate_labels(ax: Axes, params: Mapping[str, Any], note: str = "") -> None:
+    """Name x and y if their unit is known, and put a note below."""
+    x, y = (with_unit(name, params) if params.get("unit") else "" for name in "xy")
+    ax.set_xlabel(panel_title(x, note), fontsize="small")
+    ax.set_ylabel(y, fontsize="small")
 
 
 def draw_outline(ax: Axes, rings: Sequence[Any]) -> None:

@@ -9,8 +9,8 @@ import numpy as np
 from .._core import check_option
 from .._inputs import Data
 from .._results import Result, fetch
-from ._canvas import Palette, Panels, colors_of, documented, returned, select
-from ._maps import colormap_of, draw_map, map_panels, map_rows
+from ._canvas import Palette, Panels, colors_of, documented, select
+from ._maps import MapPanels, colormap_of, from_zero, map_rows
 from ._tissue import dot_legend
 
 
@@ -22,6 +22,7 @@ def type_probability(
     groups: Any = None,
     pairs: Any = None,
     libraries: Any = None,
+    regions: Any = None,
     kind: Literal["probability", "dominant"] = "probability",
     table_key: str | None = None,
     ax: Any = None,
@@ -53,18 +54,14 @@ def type_probability(
 
     check_option("kind", kind, ("probability", "dominant"))
     result = fetch(adata, key, table_key, ["type_probability"])
-    table = select(map_rows(result), pairs, libraries, groups)
+    table = select(map_rows(result), pairs, libraries, groups, regions)
     if kind == "probability":
-        rows, axes = map_panels(table, ax, figsize)
-        for panel, row in zip(axes, rows, strict=True):
-            draw_map(panel, result, row, "probability", colormap_of(palette, "magma"), vmin=0)
-        return returned(axes)
+        return MapPanels(result, table, ax, figsize).draw("probability", colormap_of(palette, "magma"), from_zero)
     colors = colors_of(adata, table_key, result["params"]["cluster_key"], list(result["params"]["groups"]), palette)
-    rows, axes = map_panels(table.drop_duplicates("library").assign(source="most likely type"), ax, figsize)
-    for panel, row in zip(axes, rows, strict=True):
-        codes = np.ma.masked_less(result["dominant"][row.name // len(colors)], 0)
-        draw_map(
-            panel, result, row, "", ListedColormap(list(colors.values())), codes, vmin=-0.5, vmax=len(colors) - 0.5
-        )
-    dot_legend(axes, colors)
-    return returned(axes)
+    images = table.drop_duplicates(list(table.filter(["library", "region"])))
+    maps = MapPanels(result, images.assign(source="most likely type"), ax, figsize)
+    codes = [result["dominant"][row.name // len(colors)] for row in maps.rows]
+    shown = [np.where(own < 0, np.nan, own) for own in codes]
+    axes = maps.draw("", ListedColormap(list(colors.values())), lambda _: (-0.5, len(colors) - 0.5), shown)
+    dot_legend(maps.axes, colors)
+    return axes
