@@ -7,8 +7,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 from shared_data import cohort, reference
+from shuffling import marked_k, random_order
 
 import tissuestat as ts
+from tissuestat._image import kamp as image_kamp
+from tissuestat._image.skewness import third_cumulant
 
 
 def kamp(adata, cluster_key="cell_type", **options):
@@ -69,15 +72,75 @@ def test_level_on_torn_tissue(alternative):
 def test_pvalues_follow_their_formulas():
     adata = plain.labelled(n=200)
     xy, n = adata.obsm["spatial"], plain.members(adata, "a").sum()
-    options = {"pairs": [("a", "a")], "radii": [9], "window": plain.SQUARE}
+    options = {"pairs": [("a", "a")], "radii": [3], "window": plain.SQUARE}
     upper, lower, both = (kamp(adata, alternative=tail, **options).iloc[0] for tail in ("greater", "less", "two-sided"))
-    matrix = plain.weights(xy, plain.SQUARE, "translation", 9)
+    matrix = plain.weights(xy, plain.SQUARE, "translation", 3)
     step = 1e4 / (n * (n - 1)) * 2 * (matrix**2).sum() / matrix.sum()
     law = stats.gamma(upper.expected**2 / upper.variance, scale=upper.variance / upper.expected)
     assert upper.pvalue == pytest.approx(law.sf(upper.observed - step / 2))
     assert upper.pvalue_normal == pytest.approx(stats.norm.sf(upper.excess / np.sqrt(upper.variance)))
-    assert lower.pvalue == pytest.approx(stats.norm.cdf(upper.z))
+    assert lower.pvalue_normal == pytest.approx(stats.norm.cdf(upper.z))
+    assert both.pvalue_normal == pytest.approx(2 * stats.norm.sf(abs(upper.z)))
     assert both.pvalue == pytest.approx(min(1, 2 * upper.pvalue, 2 * lower.pvalue))
+
+
+@pytest.mark.parametrize("alternative", ["greater", "less"])
+def test_tails_of_a_rare_type_follow_the_shuffles(alternative):
+    adata = plain.null_images(40, 600, {"a": 0.04}, shape=plain.SQUARE)
+    options = {"library_key": "image", "radii": [6, 9], "correction": "none", "alternative": alternative}
+    table = kamp(adata, groups=["a"], n_perms=2999, rng=0, **options).query("0.01 < pvalue_permutation < 0.3")
+    ours, normal = (np.abs(np.log(table[name] / table["pvalue_permutation"])) for name in ("pvalue", "pvalue_normal"))
+    assert len(table) > 10
+    assert ours.max() < 0.4
+    assert ours.mean() < normal.mean() / 2
+
+
+@pytest.mark.parametrize("strata_key", [None, "zone"])
+def test_third_cumulant_is_near_that_of_the_shuffles(strata_key, monkeypatch):
+    xy, rng, found = plain.scatter(plain.HOLED, 400, 0), np.random.default_rng(0), []
+    zone = (xy[:, 0] > 50) & (strata_key is not None)
+    flag = rng.random(400) < np.where(zone, 0.3, 0.05)
+    monkeypatch.setattr(image_kamp, "third_cumulant", lambda *args: found.append(third_cumulant(*args)) or found[0])
+    kamp(plain.cells(xy, a=flag, zone=zone), ["a"], radii=[4, 8, 12], correction="none", strata_key=strata_key)
+    drawn = flag[[random_order(zone, rng) for _ in range(10_000)]].astype(float)
+    sums = marked_k(xy, 1 - np.eye(400), drawn, drawn, flag.sum() * (flag.sum() - 1), [4, 8, 12])
+    np.testing.assert_allclose(found[0][0] / sums.std(axis=0) ** 3, stats.skew(sums), atol=0.15)
+
+
+@pytest.mark.parametrize("alternative", ["greater", "less", "two-sided"])
+def test_whole_curve_holds_its_level_on_real_tissue(alternative):
+    adata = cohort("crc_codex", "reg00")
+    adata.obs["cell_type"] = adata.obs["cell_type"].to_numpy()[
+        random_order(adata.obs["image"], np.random.default_rng(0))
+    ]
+    by_pair = ts.tl.kamp(adata, "cell_type", library_key="image", alternative=alternative, copy=True)["by_pair"]
+    pvalues = by_pair.query("10 <= n_source <= n_target")["pvalue"]
+    assert len(pvalues) > 500
+    plain.assert_level(pvalues)
+    assert (pvalues <= 0.001).sum() <= 4
+
+
+def test_whole_curve_combines_the_radii_that_vary():
+    adata = plain.null_images(3, 200, {"a": 0.3, "b": 0.2})
+    options = {"library_key": "image", "corr_method": "bonferroni", "copy": True}
+    result = ts.tl.kamp(adata, "cell_type", radii=[0, 5, 10], **options)
+    by_pair, first = result["by_pair"], result["table"].query("r == 0").reset_index()
+    pointwise = np.minimum(result["table"]["pvalue"].to_numpy().reshape(-1, 3)[:, 1:], 0.9)
+    np.testing.assert_allclose(by_pair["pvalue"], stats.cauchy.sf(stats.cauchy.isf(pointwise).mean(axis=1)))
+    np.testing.assert_allclose(by_pair["pvalue_adj"], np.minimum(27 * by_pair["pvalue"], 1))
+    assert by_pair.drop(columns=["pvalue", "pvalue_adj"]).equals(
+        first[list(by_pair.columns.drop(["pvalue", "pvalue_adj"]))]
+    )
+    assert (ts.tl.kamp(adata, "cell_type", radii=[0], **options)["by_pair"]["pvalue"] == 1).all()
+
+
+@pytest.mark.parametrize("alternative", ["greater", "less", "two-sided"])
+def test_no_pvalue_underflows(alternative):
+    xy = plain.scatter(plain.SQUARE, 8000, 0)
+    result = ts.tl.kamp(plain.cells(xy, xy[:, 0] < 50), "cell_type", radii=[4, 8], alternative=alternative, copy=True)
+    assert result["table"]["z"].abs().min() > 40
+    for pvalues in (result["table"][["pvalue", "pvalue_normal"]], result["by_pair"][["pvalue", "pvalue_adj"]]):
+        assert 0 < pvalues.min(axis=None) < 1e-100
 
 
 @pytest.mark.parametrize("correction", ["none", "translation", "isotropic"])

@@ -4,28 +4,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core import Flags, Floats, Ints, kernel
+from .._core import Flags, Floats, Ints, batches, kernel
 from .bins import Bins
 from .grid import Grid, Tile
 from .pair_list import PairList, empty_list, list_pairs, measure
 from .weights import ISOTROPIC, Arcs, Weights, boundary_arcs
 
 _NO_MASSES, _NO_IDS = np.empty(0), np.empty(0, np.int64)
+_MOST_CELL_SUMS = 1 << 21  # held at once
 
 
 class WeightSums(NamedTuple):
-    """Sums over all cells at each radius, with u and v the row and column sums of the weights W."""
+    """Sums over the cells i of a stratum s, with the radius as the last axis.
 
-    total: Floats  # Σ W_ij
-    squares: Floats  # Σ W_ij²
-    mirrored: Floats  # Σ W_ij W_ji
-    rows: Floats  # Σ u_i²
-    columns: Floats  # Σ v_i²
-    crossed: Floats  # Σ u_i v_i
+    A cell has a row sum u_it = Σ W_ij over the cells j of each stratum t, and a column sum v_it = Σ W_ji.
+    """
 
-    @classmethod
-    def zeros(cls, n_radii: int) -> "WeightSums":
-        return cls(*np.zeros((len(cls._fields), n_radii)))
+    total: Floats  # [s, t]: Σ u_it
+    cubes: Floats  # [s, t]: Σ u_it³
+    squares: Floats  # [s, t]: Σ W_ij²
+    mirrored: Floats  # [s, t]: Σ W_ij W_ji
+    products: Floats  # [s]: the upper triangle of Σ x xᵀ, where x lists u_i and then, unless it is the same, v_i
 
     def plus(self, other: "WeightSums") -> "WeightSums":
         """Add the sums over other cells."""
@@ -58,23 +57,36 @@ def class_sums(
 
 
 def class_sums_and_moments(
-    tile: Tile, bins: Bins, weights: Weights, classes: Ints, n_classes: int
+    tile: Tile, bins: Bins, weights: Weights, classes: Ints, n_classes: int, strata: Ints, n_strata: int
 ) -> tuple[Floats, WeightSums]:
     """Return `class_sums` for power 0, and what the tile's cells add to the `WeightSums`."""
-    n_bins = len(bins.edges)
-    sums = np.zeros((1, n_classes, n_classes, n_bins))
-    found = WeightSums.zeros(n_bins)
-    _add_moments(*scan_of(tile, bins, weights), classes, sums[0], found)
+    n_bins, n_sides = len(bins.edges), 2 if weights.mode == ISOTROPIC else 1
+    n_sums = n_sides * n_strata
+    sums = np.zeros((n_sides, n_classes, n_classes, n_bins))
+    # Each pair enters these once: with W_ij², and if W is not symmetric also with W_ji² and W_ij W_ji.
+    squares = np.zeros((2 * n_sides - 1, n_strata, n_strata, n_bins))
+    total, cubes = np.zeros((2, n_strata, n_sums, n_bins - 1))
+    products = np.zeros((n_strata, n_sums, n_sums, n_bins - 1))
+    arcs = boundary_arcs(tile.grid.x, tile.grid.y, weights)
+    for block in batches(tile.stop - tile.first, max(_MOST_CELL_SUMS // (n_sums * n_bins), 1)):
+        first, stop = tile.first + block.start, tile.first + block.stop
+        by_cell = np.zeros((len(block) + 1, n_sums, n_bins))
+        _add_pairs(
+            tile.grid, first, stop, bins, weights, arcs, empty_list(tile.grid), classes, strata, sums, squares, by_cell
+        )
+        _add_cells(by_cell, strata[first:stop], total, cubes, products)
 
-    # The last bin lies beyond the radii. Sums over pairs come by bin, and sums over cells already by radius.
-    total = sums[..., :-1].sum(axis=(0, 1, 2)).cumsum()
-    squares = found.squares[:-1].cumsum()
-    rows = found.rows[:-1]
-    if weights.mode == ISOTROPIC:
-        mirrored = found.mirrored[:-1].cumsum()
-        return sums, WeightSums(total, squares, mirrored, rows, found.columns[:-1], found.crossed[:-1])
-    # W is symmetric, so each pair was summed in one direction only, W_ij W_ji is W_ij², and v is u.
-    return sums, WeightSums(2 * total, 2 * squares, mirrored=2 * squares, rows=rows, columns=rows, crossed=rows)
+    squares = squares[..., :-1].cumsum(axis=-1)
+    forth, back, mirrored = squares[0], squares[n_sides - 1], squares[-1]
+    if n_sides == 2:
+        sums = sums[:1] + sums[1:].swapaxes(1, 2)
+    return sums, WeightSums(
+        total=total[:, :n_strata],
+        cubes=cubes[:, :n_strata],
+        squares=forth + back.swapaxes(0, 1),
+        mirrored=mirrored + mirrored.swapaxes(0, 1),
+        products=products,
+    )
 
 
 @kernel
@@ -149,7 +161,7 @@ def _add_classes(
 
 
 @kernel
-def _add_moments(
+def _add_pairs(
     grid: Grid,
     first: int,
     stop: int,
@@ -158,46 +170,51 @@ def _add_moments(
     arcs: Arcs,
     pairs: PairList,
     classes: Ints,
+    strata: Ints,
     sums: Floats,
-    moments: WeightSums,
+    squares: Floats,
+    by_cell: Floats,
 ) -> None:
-    """Add to `squares` and `mirrored` by bin, and to the sums over cells by radius. `total` is left alone."""
-    _, squares, mirrored, rows, columns, crossed = moments
-    later = pairs.later
-    starts, other, found, weight, back = pairs.starts, pairs.other, pairs.bin, pairs.weight, pairs.back
-    n_bins = len(bins.edges)
-    row, column = np.zeros(n_bins), np.zeros(n_bins)  # one cell's weights, by bin
+    """Add the pairs with later cells to `sums` and `squares`, and all pairs to their cells' row and column sums."""
+    starts, later, other, found = pairs.starts, pairs.later, pairs.other, pairs.bin
+    n_strata, origin = squares.shape[1], first
     while first < stop:
         end = list_pairs(grid, first, stop, np.bool_(True), bins, weights, arcs, pairs)
-        for c in range(end - first):
-            own, low, middle, high = classes[first + c], starts[c], later[c], starts[c + 1]
-            u = v = 0.0
-            if weights.mode == ISOTROPIC:
-                for k in range(low, high):
-                    b, w = found[k], weight[k]
-                    row[b] += w
-                    column[b] += back[k]
-                    sums[own, classes[other[k]], b] += w
-                    squares[b] += w * w
-                    mirrored[b] += w * back[k]
-                for b in range(n_bins):
-                    u += row[b]
-                    v += column[b]
-                    row[b] = column[b] = 0.0
-                    rows[b] += u * u
-                    columns[b] += v * v
-                    crossed[b] += u * v
-                continue
-            # With symmetric weights, only the row sum needs the pairs with earlier cells.
-            for k in range(low, middle):
-                row[found[k]] += weight[k]
-            for k in range(middle, high):
-                b, w = found[k], weight[k]
-                row[b] += w
-                sums[own, classes[other[k]], b] += w
-                squares[b] += w * w
-            for b in range(n_bins):
-                u += row[b]
-                row[b] = 0.0
-                rows[b] += u * u
+        for side in range(len(sums)):
+            weight = pairs.back if side else pairs.weight
+            offset = side * n_strata
+            for c in range(end - first):
+                cell, own, stratum = first + c - origin, classes[first + c], strata[first + c]
+                for k in range(starts[c], later[c]):
+                    by_cell[cell, offset + strata[other[k]], found[k]] += weight[k]
+                for k in range(later[c], starts[c + 1]):
+                    j, b, w = other[k], found[k], weight[k]
+                    by_cell[cell, offset + strata[j], b] += w
+                    sums[side, own, classes[j], b] += w
+                    squares[side, stratum, strata[j], b] += w * w
+                if side:
+                    for k in range(later[c], starts[c + 1]):
+                        squares[2, stratum, strata[other[k]], found[k]] += weight[k] * pairs.weight[k]
         first = end
+
+
+@kernel
+def _add_cells(by_cell: Floats, strata: Ints, total: Floats, cubes: Floats, products: Floats) -> None:
+    """Cumulate each cell's sums over the bins, and add their powers and products to those of its stratum."""
+    n_sums, n_radii = total.shape[1:]
+    for cell in range(len(strata)):
+        s = strata[cell]
+        for t in range(n_sums):
+            running = 0.0
+            for b in range(n_radii):
+                running += by_cell[cell, t, b]
+                by_cell[cell, t, b] = running
+            if running == 0:
+                continue
+            for b in range(n_radii):
+                value = by_cell[cell, t, b]
+                total[s, t, b] += value
+                cubes[s, t, b] += value * value * value
+            for u in range(t + 1):
+                for b in range(n_radii):
+                    products[s, u, t, b] += by_cell[cell, u, b] * by_cell[cell, t, b]

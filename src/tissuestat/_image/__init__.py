@@ -6,6 +6,7 @@ from .envelope_tests import EnvelopeTest
 from .equality import EqualityTest, Quadrats
 from .intensities import Intensities
 from .kamp import Kamp
+from .marker_kamp import MarkerKamp
 from .nearest_tests import NearestTest
 from .pair_functions import PairFunction
 from .segregation import SegregationTest
@@ -24,6 +25,7 @@ __all__ = [
     "Kamp",
     "MapMaker",
     "Maps",
+    "MarkerKamp",
     "NearestTest",
     "PairFunction",
     "Quadrats",

@@ -1,16 +1,20 @@
 """KAMP: Ripley's K with its exact mean and variance over all permutations of the labels."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
-from .._core import Floats, Ints, Spread, Streams
+from .._core import Floats, Ints, Spread, Streams, batches
 from .._geometry import Pattern, WeightSums
-from .._inference import choose_tail, count_tails, pvalue_from
+from .._inference import Cumulants, choose_tail, count_tails, pvalue_from, tests_by_cumulants
 from .curves import Counts, Curves
-from .pair_scan import Binning, PairScan, pair_scale
+from .marks import Marks, strata_of, with_checked_strata
+from .null_moments import Leverage, null_mean, null_variance
+from .pair_scan import Binning, PairScan
+from .skewness import third_cumulant, typical_weight
+
+_MOST_PRODUCTS = 1 << 25  # strata³ × radii, of the sums that one tile gives
+_MOST_LEVERAGES = 1 << 21  # pairs × strata² × radii, of those held at once
 
 
 @dataclass(frozen=True)
@@ -36,106 +40,73 @@ class Kamp:
 
     def __call__(self, pattern: Pattern, pairs: Ints, streams: Streams, spread: Spread) -> KampCurves:
         """Compute KAMP for one image."""
-        if self.thin:
-            pattern = pattern.subset(streams.generator("thin").random(len(pattern)) >= self.thin)
+        pattern = self.thinned(pattern, streams)
         counts = Counts.of(pattern, pairs)
         if len(pattern) < 2 or not pattern.window.area:
-            curves = KampCurves.undefined(counts, len(self.radii))
-            return replace(curves, pvalue_permutation=curves.pvalue) if self.n_perms else curves
-
+            return self.undefined(counts)
+        pattern = self.with_strata(pattern)
         scan = PairScan(pattern, pairs, Binning.of(pattern.window, pattern.xy, self.radii, self.correction))
         by_bin, weights = scan.observed_and_moments(spread, share=1 / (1 + self.n_perms / 4))
-        pair_sums = by_bin[0].cumsum(axis=1)
-        n = float(len(pattern))
-        n_both = pattern.pair_sizes(pairs)[2][:, None]
-        scale = pair_scale(pattern, pairs)
-        no_pairs = np.isnan(scale)
-
-        observed = scale * pair_sums
-        expected = np.where(no_pairs, np.nan, pattern.window.area * weights.total / (n * (n - 1)))
-        variance = scale**2 * sum_variance(weights, n, counts.n_source, counts.n_target, n_both)
-        # What one more close pair adds to K; it counts twice if both cells are sources and targets.
-        with np.errstate(divide="ignore", invalid="ignore"):
-            twice = n_both * (n_both - 1.0) * scale / pattern.window.area
-            step = scale * (1 + twice) * weights.squares / weights.total
-        z, pvalue, pvalue_normal = _tests(observed, expected, variance, step, self.alternative)
-        curves = KampCurves(observed, expected, counts, variance, z, pvalue, pvalue_normal)
+        sums = by_bin[0].cumsum(axis=1)
+        curves = self.curves(sums, weights, Marks.of_types(pattern, pairs), counts)
         if not self.n_perms:
             return curves
-        by_shuffling = self._permutation_pvalue(scan, pair_sums, streams, spread)
-        return replace(curves, pvalue_permutation=np.where(no_pairs, np.nan, by_shuffling))
 
-    def _permutation_pvalue(self, scan: PairScan, pair_sums: Floats, streams: Streams, spread: Spread) -> Floats:
         def tails(draws: Floats) -> Ints:
-            return count_tails(pair_sums, draws[:, 0].cumsum(axis=2))
+            return count_tails(sums, draws[:, 0].cumsum(axis=2))
 
-        n_extreme = np.sum(scan.shuffled(self.n_perms, tails, streams, spread), axis=0)
-        upper, lower = pvalue_from(n_extreme, self.n_perms)
-        return choose_tail(upper, lower, self.alternative)
+        return self.with_draws(curves, scan.shuffled(self.n_perms, tails, streams, spread))
 
+    def thinned(self, pattern: Pattern, streams: Streams) -> Pattern:
+        """Drop each cell on its own, which thins all strata alike."""
+        if not self.thin:
+            return pattern
+        return pattern.subset(streams.generator("thin").random(len(pattern)) >= self.thin)
 
-class _Overlap(NamedTuple):
-    """One way in which two ordered pairs of cells can share cells."""
+    def with_strata(self, pattern: Pattern) -> Pattern:
+        """Check the strata, and that their sums fit in memory."""
+        pattern = with_checked_strata(pattern)
+        n_strata = int(strata_of(pattern).max()) + 1
+        most_radii = _MOST_PRODUCTS // (n_strata**3 * (4 if self.correction == "isotropic" else 1))
+        if n_strata > 1 and len(self.radii) > most_radii:
+            raise ValueError(
+                f"With {n_strata} levels of `strata_key` in one image and correction={self.correction!r}, the limit "
+                f"is {most_radii:,} radii, not {len(self.radii):,}. Pass fewer `radii`, or merge some levels."
+            )
+        return pattern
 
-    n_cells: int  # distinct cells in the two pairs
-    copies: int  # 2 if it also occurs with the two pairs exchanged
-    n_ways: Floats  # how many two pairs from a source to a target overlap like this
-    centred: Floats  # Σ W·W over all two pairs that overlap like this, of centred weights
-    raw: Floats  # the size of the sum from which that was centred
+    def undefined(self, counts: Counts) -> KampCurves:
+        """Make curves that are NaN throughout."""
+        curves = KampCurves.undefined(counts, len(self.radii))
+        return replace(curves, pvalue_permutation=curves.pvalue.copy()) if self.n_perms else curves
 
+    def curves(self, sums: Floats, weights: WeightSums, marks: Marks, counts: Counts) -> KampCurves:
+        """Test Σ W_ij a_i b_j, by pair and radius, and scale it to K."""
+        null = null_cumulants(weights, marks)
+        n_pairs = marks.n_pairs[:, None]
+        scale = counts.area / np.where(n_pairs > 0, n_pairs, np.nan)
+        # What one more close pair adds; it counts twice if both cells are sources and targets.
+        step = (marks.unit * (1 + marks.mutual))[:, None] * typical_weight(weights)
+        null = null._replace(variance=np.where(n_pairs > 0, null.variance, np.nan))
+        tests = tests_by_cumulants(sums, null, step, self.alternative)
+        return KampCurves(scale * sums, scale * null.mean, counts, scale**2 * null.variance, *tests)
 
-def sum_variance(weights: WeightSums, n: float, n_source: Ints, n_target: Ints, n_both: Ints) -> Floats:
-    """Compute the permutation variance of Σ W_ij over sources i and targets j.
-
-    Two pairs of cells are the same, mirrored, share their first cell, share their second, are chained,
-    or are disjoint. Each way contributes its centred sum of W·W times the chance that both pairs run
-    from a source to a target. The centred sums add up to 0, which eliminates the disjoint one.
-    """
-    a, b, both = n_source.astype(float), n_target.astype(float), n_both.astype(float)
-    n_pairs = a * b - both
-    # One over the number of ways to choose k distinct cells in order; 0 if there are not so many.
-    choices = np.cumprod(n - np.arange(4))
-    one_in = {k: 1 / count if count > 0 else 0.0 for k, count in enumerate(choices, start=1)}
-
-    same = weights.squares - weights.total**2 * one_in[2]
-    mirrored = weights.mirrored - weights.total**2 * one_in[2]
-    same_first = weights.rows - weights.total**2 / n - same
-    same_second = weights.columns - weights.total**2 / n - same
-    chained = weights.crossed - weights.total**2 / n - mirrored
-    overlaps = [
-        _Overlap(2, 1, n_pairs, same, weights.squares),
-        _Overlap(2, 1, both * (both - 1), mirrored, weights.mirrored),
-        _Overlap(3, 1, (b - 1) * (a * b - 2 * both), same_first, weights.rows),
-        _Overlap(3, 1, (a - 1) * (a * b - 2 * both), same_second, weights.columns),
-        _Overlap(3, 2, both * ((a - 1) * (b - 1) - both + 1), chained, weights.crossed),
-    ]
-    disjoint_chance = (n_pairs**2 - sum(overlap.copies * overlap.n_ways for overlap in overlaps)) * one_in[4]
-
-    variance = np.zeros((len(a), len(same)))
-    noise = np.zeros_like(variance)
-    for overlap in overlaps:
-        further_chance = overlap.n_ways * one_in[overlap.n_cells] - disjoint_chance
-        variance += overlap.copies * further_chance * overlap.centred
-        noise += 1e-12 * np.abs(further_chance) * overlap.raw + 1e-14 * disjoint_chance * np.abs(overlap.centred)
-    # Where every labelling gives the same K, only rounding is left of these differences.
-    return np.where(variance > noise, variance, 0.0)
+    def with_draws(self, curves: KampCurves, n_extreme: list[Ints]) -> KampCurves:
+        """Add the Monte Carlo p-value, from `count_tails` of each batch of draws."""
+        upper, lower = pvalue_from(np.sum(n_extreme, axis=0), self.n_perms)
+        pvalue = choose_tail(upper, lower, self.alternative)
+        return replace(curves, pvalue_permutation=np.where(np.isnan(curves.observed), np.nan, pvalue))
 
 
-def _tests(
-    observed: Floats, expected: Floats, variance: Floats, step: Floats, alternative: str
-) -> tuple[Floats, Floats, Floats]:
-    """Return z, the p-value whose upper tail is the gamma law's of the same moments, and the normal law's."""
-    constant = variance == 0
-    variance = np.where(constant, np.nan, variance)
-    z = (observed - expected) / np.sqrt(variance)
-    if alternative == "less":
-        by_gamma = by_normal = special.ndtr(z)
-    else:
-        rate = expected / variance
-        by_gamma = special.gammaincc(expected * rate, np.maximum(observed - step / 2, 0) * rate)
-        by_normal = special.ndtr(-z)
-    if alternative == "two-sided":
-        lower = special.ndtr(z)
-        by_gamma = choose_tail(by_gamma, lower, alternative)
-        by_normal = choose_tail(by_normal, lower, alternative)
-    return z, np.where(constant, 1.0, by_gamma), np.where(constant, 1.0, by_normal)
+def null_cumulants(weights: WeightSums, marks: Marks) -> Cumulants:
+    """Find the cumulants of Σ W_ij a_i b_j under shuffles, by pair and radius."""
+    n_strata, _, n_radii = weights.total.shape
+    null = Cumulants(*np.empty((3, len(marks), n_radii)))
+    for batch in batches(len(marks), max(_MOST_LEVERAGES // (n_strata**2 * n_radii), 32)):
+        rows = slice(batch.start, batch.stop)
+        some = marks.take(rows)
+        leverages = [Leverage.of(weights, some, s) for s in range(n_strata)]
+        null.mean[rows] = null_mean(weights, some)
+        null.variance[rows] = null_variance(weights, some, leverages)
+        null.third[rows] = third_cumulant(weights, some, leverages)
+    return null

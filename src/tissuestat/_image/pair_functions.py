@@ -7,6 +7,7 @@ import numpy as np
 
 from .._core import Floats, Ints, Spread, Streams, kernel, serially
 from .._geometry import Pattern, Window
+from .marks import Marks, strata_of, with_checked_strata
 from .pair_scan import Binning, PairScan, pair_scale
 from .spline import slope_matrix
 
@@ -92,9 +93,19 @@ class PairEstimator:
             yield self.function.curves(sums, scale)
 
     def against_labels(self, pattern: Pattern, pairs: Ints, spread: Spread) -> tuple[Floats, Floats]:
-        """Return the curves and their mean over all labellings, which is the curve of all cells."""
-        (curves,) = self.each([pattern], np.vstack([pairs, [pattern.any, pattern.any]]), spread)
-        return curves[:-1], curves[-1]
+        """Return the curves, and those of the sums' mean over all labellings. Without strata, that is all cells'."""
+        if pattern.strata is None:
+            (curves,) = self.each([pattern], np.vstack([pairs, [pattern.any, pattern.any]]), spread)
+            return curves[:-1], curves[-1]
+        pattern = with_checked_strata(pattern)
+        (curves,) = self.each([pattern], pairs, spread)
+        marks = Marks.of_types(pattern, pairs)
+        strata = np.eye(len(marks.sizes), dtype=bool)
+        by_stratum = replace(pattern, classes=strata_of(pattern), membership=strata)
+        every_two = np.argwhere(np.ones_like(strata))
+        sums = PairScan(by_stratum, every_two, self.binning, self.function.n_powers).observed(spread)
+        mean_sums = marks.mean_products().reshape(len(pairs), -1) @ sums
+        return curves, self.function.curves(mean_sums, pair_scale(pattern, pairs))
 
     def poisson(self, pattern: Pattern, pairs: Ints) -> Floats:
         """Return the curve of a Poisson process."""

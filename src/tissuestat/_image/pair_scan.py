@@ -4,11 +4,11 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from .._core import Flags, Floats, Ints, Spread, Streams, batches, shuffled_classes
+from .._core import Flags, Floats, Ints, Spread, Streams, batches
 from .._geometry import (
     ISOTROPIC,
     Bins,
@@ -28,8 +28,10 @@ from .._geometry import (
     sort_into_rows,
     sums_by_type,
 )
+from .._geometry.shuffles import shuffled_within
 
 _MOST_CLASSES = 256
+_MOST_MOMENTS = 1 << 25  # of the tiles that are scanned at once
 
 
 class _Pass(NamedTuple):
@@ -101,41 +103,53 @@ class PairScan:
         self.n_bins = len(binning.bins.edges) - 1
         self.shape = (n_powers, len(pairs), self.n_bins)
         self.tiles, order = binning.tiles(pattern.xy)
+        self.order = order  # which cell each place of the grid holds
         self.classes = pattern.classes[order]
+        self.strata = None if pattern.strata is None else pattern.strata[order]
         self.masses = [column[order] for column in masses or ()]
         self.passes = list(_passes(pattern.membership, pairs))
 
     def observed(self, spread: Spread, share: float = 1) -> Floats:
-        sums, _ = self._scan(spread, share, with_moments=False)
+        sums = np.zeros(self.shape)
+        self._add_passes(sums, self.passes, spread, share)
         return sums
 
     def observed_and_moments(self, spread: Spread, share: float = 1) -> tuple[Floats, WeightSums]:
-        """Also return the sums over all cells that the permutation variance needs."""
-        return self._scan(spread, share, with_moments=True)
+        """Also return the sums over all cells that the permutation variance needs. No stratum may be empty."""
+        strata = np.zeros(len(self.classes), np.uint8) if self.strata is None else self.strata.astype(np.uint8)
+        n_strata = int(strata.max()) + 1
+        # The moments do not depend on the labels, so the first pass is enough for them.
+        plan, *others = self.passes
+        classes = plan.recode[self.classes]
+        scan = partial(_scan_tile_for_moments, self.binning, plan, n_strata)
+        items = [(tile, classes[tile.span], strata[tile.span]) for tile in self.tiles]
+        waves = batches(len(items), max(_MOST_MOMENTS // (n_strata**3 * self.n_bins), 2))
+        sums, moments = np.zeros(self.shape), None
+        for index, wave in enumerate(waves):
+            part = share / (len(waves) * len(self.passes) - index)
+            for tile_sums, tile_moments in spread(scan, items[wave.start : wave.stop], share=part, portable=True):
+                sums[:, plan.rows] += tile_sums
+                moments = tile_moments if moments is None else moments.plus(tile_moments)
+        self._add_passes(sums, others, spread, share)
+        return sums, cast(WeightSums, moments)
 
-    def _scan(self, spread: Spread, share: float, with_moments: bool) -> tuple[Floats, WeightSums]:
-        sums = np.zeros(self.shape)
-        moments = WeightSums.zeros(self.n_bins)
-        for index, plan in enumerate(self.passes):
+    def _add_passes(self, sums: Floats, passes: list[_Pass], spread: Spread, share: float) -> None:
+        for index, plan in enumerate(passes):
             classes = plan.recode[self.classes]
-            # The moments do not depend on the labels, so the first pass is enough for them.
-            scan = partial(_scan_tile, self.binning, plan, self.n_powers, with_moments and index == 0)
+            scan = partial(_scan_tile, self.binning, plan, self.n_powers)
             items = [(tile, classes[tile.span], *(own[tile.span] for own in self.masses)) for tile in self.tiles]
             rows = plan.rows if len(self.passes) > 1 else slice(None)
-            for tile_sums, tile_moments in spread(scan, items, share=share / (len(self.passes) - index), portable=True):
+            for tile_sums in spread(scan, items, share=share / (len(passes) - index), portable=True):
                 sums[:, rows] += tile_sums
-                if tile_moments is not None:
-                    moments = moments.plus(tile_moments)
-        return sums, moments
 
     def shuffled(self, n_draws: int, reduce: Callable[[Floats], Any], streams: Streams, spread: Spread) -> list[Any]:
-        """Shuffle the labels in batches, and `reduce` each batch's sums, shaped (draw, power, pair, bin)."""
+        """Shuffle the labels within strata, and `reduce` each batch's sums, shaped (draw, power, pair, bin)."""
 
         def run(draws: range) -> Any:
             sums = np.zeros((len(draws), *self.shape))
             for plan in self.passes:
                 rng = streams.generator("labels", draws.start)
-                labellings = shuffled_classes(plan.recode[self.classes], 0, len(draws), rng)
+                labellings = shuffled_within(plan.recode[self.classes], self.strata, len(draws), rng)
                 is_source, is_target = np.logical_or.reduce(plan.membership[plan.pairs.T], axis=1)
                 step = max(1, (1 << 19) // (plan.n_classes**2 * self.n_powers * self.n_bins))
                 for tile in self.tiles:
@@ -154,16 +168,20 @@ class PairScan:
         return spread(run, batches(n_draws, max(size, 8)))
 
 
-def _scan_tile(
-    binning: Binning, plan: _Pass, n_powers: int, with_moments: bool, item: tuple[Any, ...]
-) -> tuple[Floats, WeightSums | None]:
+def _scan_tile(binning: Binning, plan: _Pass, n_powers: int, item: tuple[Any, ...]) -> Floats:
     tile, classes, *masses = item
-    one_way = binning.weights.mode != ISOTROPIC
-    if with_moments:
-        sums, moments = class_sums_and_moments(tile, binning.bins, binning.weights, classes, plan.n_classes)
-        return plan.by_pair(sums, one_way), moments
     sums = class_sums(tile, binning.bins, binning.weights, classes, plan.n_classes, n_powers, *masses)
-    return plan.by_pair(sums, one_way), None
+    return plan.by_pair(sums, one_way=binning.weights.mode != ISOTROPIC)
+
+
+def _scan_tile_for_moments(
+    binning: Binning, plan: _Pass, n_strata: int, item: tuple[Tile, Ints, Ints]
+) -> tuple[Floats, WeightSums]:
+    tile, classes, strata = item
+    sums, moments = class_sums_and_moments(
+        tile, binning.bins, binning.weights, classes, plan.n_classes, strata, n_strata
+    )
+    return plan.by_pair(sums, one_way=binning.weights.mode != ISOTROPIC), moments
 
 
 def pair_scale(pattern: Pattern, pairs: Ints) -> Floats:

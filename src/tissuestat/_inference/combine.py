@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from .._core import Floats
+from .._core import Flags, Floats
 
 CORR_METHODS = ("fdr_bh", "fdr_by", "bonferroni", "holm", "sidak", "holm-sidak", "simes-hochberg", "hommel")
+LEAST_PVALUE = 1e-300  # smaller ones are reported as this, so that none is 0
+_MOST_OF_A_RADIUS = 0.9
 
 
 def adjusted(pvalues: Floats, method: str) -> Floats:
@@ -20,7 +22,7 @@ def adjusted(pvalues: Floats, method: str) -> Floats:
 
 def cauchy_terms(pvalues: Floats) -> Floats:
     """Return tan(π(½ − p)), in a form that is accurate near 0 and finite at 1."""
-    return 1 / np.tan(np.pi * np.clip(pvalues, 1e-300, 1 - 1e-8))
+    return 1 / np.tan(np.pi * np.clip(pvalues, LEAST_PVALUE, 1 - 1e-8))
 
 
 def cauchy_combination(pvalues: Floats) -> Floats:
@@ -33,3 +35,12 @@ def cauchy_combination(pvalues: Floats) -> Floats:
 def truncated(pvalues: Floats) -> Floats:
     """Round p-values above ½ down to a tenth, so that one near 1 cannot cancel the others."""
     return np.where(pvalues > 0.5, np.minimum(np.floor(10 * pvalues), 9) / 10, pvalues)
+
+
+def whole_curve_pvalue(pvalues: Floats, varies: Flags) -> Floats:
+    """Combine curves of p-values, along the last axis, over the radii at which the statistic `varies` under its null.
+
+    P-values near 1 are capped, so that they cannot cancel the others. A curve that varies nowhere keeps its 1 or NaN.
+    """
+    combined = cauchy_combination(np.where(varies, np.minimum(pvalues, _MOST_OF_A_RADIUS), np.nan).T).T
+    return np.where(varies.any(axis=-1), combined, pvalues[..., 0])

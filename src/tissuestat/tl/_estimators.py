@@ -9,7 +9,7 @@ import numpy as np
 from .._core import Ints, check_number, check_option
 from .._image import NULLS, DistanceFunction, Intensities, PairFunction, Summary, check_bandwidth, summary_curves
 from .._inputs import Images
-from .._results import Result, window_table
+from .._results import Result
 from ._image_call import ImageCall
 
 
@@ -100,11 +100,21 @@ def summary_params(summary: Summary) -> dict[str, Any]:
     return params
 
 
+def check_strata(call: ImageCall, null: str) -> None:
+    """Refuse strata with a null that shuffles no labels."""
+    if call.given.strata_key is not None and null != "labels":
+        raise ValueError(
+            f"`strata_key` says where labels are shuffled, and null={null!r} shuffles none. "
+            "Pass null='labels', or `region_key` to analyse each level on its own."
+        )
+
+
 def run_summary(call: ImageCall, summary: Summary, null: str, weighting: Weighting, **params: Any) -> Result | None:
     """Estimate a summary function in every image, and store its curve table with any further `params`."""
+    check_strata(call, null)
     pairs = call.pairs()
     weighting.check(call.images, pairs)
     statistic = partial(summary_curves, summary=summary, null=null, intensities=weighting.intensities)
     table = call.curve_table(statistic, pairs, summary.radii, weighting.cause_of_gaps)
     params |= summary_params(summary) | weighting.params | {"null": null}
-    return call.store(pairs, params, table=table, **window_table(call.images))
+    return call.store(pairs, params, table=table)

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from .._core import Seed, check_count, check_number
 from .._image import Kamp
 from .._inputs import Data, WindowLike
-from .._results import Result, window_table
+from .._results import Result
+from ._by_pair import by_pair_table
 from ._docs import documented
 from ._image_call import ImageCall
 
@@ -34,6 +35,7 @@ def kamp(
     thin: float = 0.0,
     n_perms: int = 0,
     rng: Seed = None,
+    corr_method: str = "fdr_bh",
     key_added: str | None = None,
     copy: bool = False,
     n_jobs: int | None = None,
@@ -44,27 +46,35 @@ def kamp(
 
     Ripley's K is compared with its exact mean and variance over all permutations of the labels
     (KAMP; Wrobel and Song 2024). Holes and tears are part of that null, so they do not pass for
-    clustering. The p-values hold for one image, pair and radius chosen in advance; to test a whole
-    curve, use :func:`~tissuestat.tl.envelope_test`.
+    clustering. The p-values in `table` hold for one radius chosen in advance. Those in `by_pair` hold for
+    the whole curve.
 
     Parameters
     ----------
     {shared}
+    strata_key
+        An `obs` column within whose levels the labels are shuffled, such as compartments or lineages. Pairs of cells
+        across levels still count. Cells without a level form one more. An image may hold at most 64.
     alternative
         `"greater"` tests for more close pairs than chance gives, `"less"` for fewer, `"two-sided"` for either.
     thin
         Drop each cell with this probability first (KAMP lite). The window stays that of all cells.
     n_perms
         Also shuffle the labels this many times, for a Monte Carlo p-value.
+    corr_method
+        How statsmodels adjusts `pvalue_adj`. The family is all rows of `by_pair`.
 
     Returns
     -------
     Stores `uns["{cluster_key}_kamp"]` or, with `copy`, returns it. Its `table` is a curve table of K with
 
     - `variance` and `z`, under the permutation null;
-    - `pvalue`, whose upper tail is from a gamma law and stays calibrated for rare types;
+    - `pvalue`, from a gamma law that allows for the skewness of K, and at least 1e-300;
     - `pvalue_normal`, the paper's, which is too small for rare types;
     - `pvalue_permutation`, if `n_perms` is given.
+
+    Its `by_pair` has a row for each image and pair, with one `pvalue` for all radii (their Cauchy combination),
+    `pvalue_adj` and the counts.
 
     Examples
     --------
@@ -73,6 +83,8 @@ def kamp(
     >>> ts.tl.kamp(adata, "cell_type", groups=["immune"], radii=[25, 50])
     >>> (ts.get.table(adata, "cell_type_kamp")["pvalue"] < 0.001).tolist()
     [True, True]
+    >>> (ts.get.table(adata, "cell_type_kamp", "by_pair")["pvalue"] < 0.001).tolist()
+    [True]
     """
     check_number("thin", thin, 0, 1, "[)")
     check_count("n_perms", n_perms, 0)
@@ -80,4 +92,5 @@ def kamp(
     chosen = call.pairs()
     test = Kamp(call.radii(), correction, alternative, float(thin), n_perms)
     table = call.curve_table(test, chosen, test.radii)
-    return call.store(chosen, asdict(test), table=table, **window_table(call.images))
+    by_pair = by_pair_table(table, len(test.radii), corr_method)
+    return call.store(chosen, asdict(test), table=table, by_pair=by_pair)

@@ -1,0 +1,94 @@
+"""The leading terms of the third cumulant of T, in the notation of `null_moments`.
+
+The rests of the marks are taken as independent and W as symmetric. Three of the linear and quadratic terms then
+have a mean only if they lie on one cell, on one pair, or around a triangle. Triangles are not counted: their number
+follows from the cells' numbers of neighbours, as it does for cells that are scattered evenly nearby.
+"""
+
+import numpy as np
+
+from .._core import Floats
+from .._geometry import WeightSums
+from .marks import Marks
+from .null_moments import Leverage, over_blocks, weighed
+
+_CLOSED = 1 - 3 * np.sqrt(3) / (4 * np.pi)  # the chance that two points of a disc lie within its radius of each other
+_ALIKE = 0.75  # the slope of a neighbour's leverage on a cell's own: `_CLOSED` for noise, and 1 for wide trends
+
+
+def typical_weight(weights: WeightSums) -> Floats:
+    """Return ΣW² / ΣW by radius, or 1 where there is no pair."""
+    total = weights.total.sum(axis=(0, 1))
+    return np.divide(weights.squares.sum(axis=(0, 1)), total, out=np.ones_like(total), where=total > 0)
+
+
+def third_cumulant(weights: WeightSums, marks: Marks, leverages: list[Leverage]) -> Floats:
+    """Approximate the third cumulant by pair and radius."""
+    weight = typical_weight(weights)
+    moments = marks.central / marks.sizes
+    # The share of all pairs that are close. As it nears 1, all shuffles become alike.
+    close = np.minimum(weights.total / (weight * np.multiply.outer(marks.sizes, marks.sizes)[..., None]), 1)
+    # Where a few cells carry the marks, it matters that one of them cannot fill two places.
+    aa, bb, aabb = (marks.central[powers].sum(axis=1, keepdims=True) for powers in ((2, 0), (0, 2), (2, 2)))
+    two_differ = np.maximum(1 - aabb / np.where(aa * bb > 0, aa * bb, np.inf), 0)
+    three_differ = two_differ * np.maximum(2 * two_differ - 1, 0)
+
+    third = _on_one_cell(weights, marks, moments)
+    third += weight * _on_one_pair(weights.squares * (1 - close) * (1 - 2 * close), marks, moments)
+    for s, leverage in enumerate(leverages):
+        apart = 1 - close[s, s]
+        own = moments[..., s, None]
+        # The moments of the marks, summed over the neighbours of an average cell.
+        near = moments[:3, :3] @ (weights.total[s] / marks.sizes[s])
+        third += two_differ * (3 * _ALIKE * apart) * _two_linear(own, near, leverage)
+        third += two_differ * (3 * weight * (2 * apart - 1)) * _one_linear(own, moments, leverage)
+        third += three_differ * (_CLOSED * weight * apart**2 * _forks(weights, marks, s)) * _triangle(own, near)
+    return third
+
+
+def _on_one_cell(weights: WeightSums, marks: Marks, moments: Floats) -> Floats:
+    """Sum three linear terms of one cell, as if its row sums for different strata were independent."""
+    n, same = marks.sizes[:, None, None], np.arange(len(marks.sizes))
+    total = weights.total
+    cubes = weights.cubes - 3 * weights.products[:, same, same] * total / n + 2 * total**3 / n**2
+    a, b = (mean[:, None] for mean in marks.means)
+    own = moments[..., None]
+    return over_blocks(b * b * (b * own[3, 0] + 3 * a * own[2, 1]) + a * a * (3 * b * own[1, 2] + a * own[0, 3]), cubes)
+
+
+def _on_one_pair(squares: Floats, marks: Marks, moments: Floats) -> Floats:
+    """Sum the cube of one quadratic term."""
+    means = moments[3, 0, :, :, None] * moments[0, 3, :, None] + 3 * moments[2, 1, :, :, None] * moments[1, 2, :, None]
+    same = np.arange(len(marks.sizes))
+    means[:, same, same] -= 4 * moments[3, 3] / marks.sizes
+    return over_blocks(means, squares)
+
+
+def _two_linear(own: Floats, near: Floats, leverage: Leverage) -> Floats:
+    """Sum a quadratic term with the linear terms of both its cells."""
+    mixed = own[2, 0] * near[0, 2] + 2 * own[1, 1] * near[1, 1] + own[0, 2] * near[2, 0]
+    of_a = own[1, 1] * near[2, 0] + own[2, 0] * near[1, 1]
+    of_b = own[1, 1] * near[0, 2] + own[0, 2] * near[1, 1]
+    return of_a * leverage.cc + of_b * leverage.dd + mixed * leverage.cd
+
+
+def _one_linear(own: Floats, moments: Floats, leverage: Leverage) -> Floats:
+    """Sum the square of a quadratic term with the linear term of one of its cells."""
+    with_a = own[3, 0] * moments[0, 2] + 2 * own[2, 1] * moments[1, 1] + own[1, 2] * moments[2, 0]
+    with_b = own[2, 1] * moments[0, 2] + 2 * own[1, 2] * moments[1, 1] + own[0, 3] * moments[2, 0]
+    return weighed(with_a, leverage.cu) + weighed(with_b, leverage.dv)
+
+
+def _triangle(own: Floats, near: Floats) -> Floats:
+    """Sum three quadratic terms over an average cell and any two of its neighbours."""
+    mixed = own[2, 0] * near[0, 2] + own[1, 1] * near[1, 1] + own[0, 2] * near[2, 0]
+    return 2 * (own[1, 1] * near[2, 0] * near[0, 2] + near[1, 1] * mixed)
+
+
+def _forks(weights: WeightSums, marks: Marks, s: int) -> Floats:
+    """Count a stratum's cells with two different neighbours, in units of the average cell's neighbours squared."""
+    rows = np.arange(len(marks.sizes))
+    upper = weights.products[s, : len(rows), : len(rows)]
+    forks = 2 * upper.sum(axis=(0, 1)) - upper[rows, rows].sum(axis=0) - weights.squares[s].sum(axis=0)
+    average = weights.total[s].sum(axis=0) / marks.sizes[s]
+    return forks / np.where(average > 0, average**2, np.inf)
