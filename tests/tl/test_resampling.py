@@ -15,7 +15,7 @@ from tissuestat._image import nearest_tests
 
 @pytest.fixture(params=[0, 2, 50], ids=["search", "short lists", "long lists"])
 def search(request, monkeypatch):
-    monkeypatch.setattr(nearest_tests._Test, "list_length", lambda *_: request.param)
+    monkeypatch.setattr(nearest_tests, "_list_length", lambda *_: request.param)
 
 
 def mean_distance(xy, sources, targets, skip_self=False):
@@ -62,7 +62,7 @@ def test_short_lists_change_no_draw_for_rare_types_in_far_fragments(monkeypatch)
     for tool in (ts.tl.nn_clustering, ts.tl.nn_dependence):
         results = []
         for length in (1, 900):
-            monkeypatch.setattr(nearest_tests._Test, "list_length", lambda *_, length=length: length)
+            monkeypatch.setattr(nearest_tests, "_list_length", lambda *_, length=length: length)
             results.append(tool(adata, "cell_type", groups=["a", "b"], n_perms=300, rng=0, copy=True)["null"])
         np.testing.assert_allclose(results[0]["value"], results[1]["value"], rtol=1e-12)
 

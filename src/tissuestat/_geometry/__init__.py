@@ -5,7 +5,6 @@ from .border import signed_distances
 from .gaussian import sums_at_cells, sums_on_lattice
 from .grid import Tile, cut_into_tiles, row_height, sort_into_rows, subgrid
 from .nearest import nearest_distances, places_of, rows_for_nearest
-from .nearest_draws import WORD, Lists, Urn, draw_masks, search_drawn, walk_lists
 from .neighbors import count_neighbors, nearest_of_types
 from .pair_sums import WeightSums, class_sums, class_sums_and_moments, sums_by_type
 from .pattern import ANY, Pattern
@@ -25,16 +24,13 @@ __all__ = [
     "CORRECTIONS",
     "ISOTROPIC",
     "WINDOWS",
-    "WORD",
     "Bins",
     "KernelMass",
-    "Lists",
     "Pattern",
     "Pieces",
     "Pixels",
     "Tile",
     "Tissue",
-    "Urn",
     "WeightSums",
     "Weights",
     "Window",
@@ -50,7 +46,6 @@ __all__ = [
     "cut_into_tiles",
     "default_bandwidth",
     "distance_slack",
-    "draw_masks",
     "edge_weights",
     "even_lattice",
     "find_pieces",
@@ -71,7 +66,6 @@ __all__ = [
     "rounding_of",
     "row_height",
     "rows_for_nearest",
-    "search_drawn",
     "signed_distances",
     "sort_into_rows",
     "subgrid",
@@ -80,6 +74,5 @@ __all__ = [
     "sums_on_lattice",
     "tissue_outline",
     "united",
-    "walk_lists",
     "without_overlap",
 ]

@@ -1,4 +1,8 @@
-"""Summed nearest-neighbour distances to randomly drawn cells, 64 draws to the bits of a word."""
+"""Summed distances from randomly drawn sources to their nearest randomly drawn target, in two exact ways.
+
+Both take an urn of sources and one of targets, with a row of `seeds` for each. With `among_drawn` the targets are
+the sources, and no cell is its own neighbour.
+"""
 
 from typing import NamedTuple
 
@@ -7,135 +11,163 @@ import numpy as np
 from .._core import Floats, Ints, kernel, lowest_bit
 from .grid import Grid
 from .nearest import nearest_distances
+from .urn import WORD, Urn, draw_masks, draw_places
 
-WORD = 64
+DRAWS_A_WALK = 1024
+FEW = 128  # targets, up to which measuring to all of them is quicker than a search
+_LANE = 16  # bits that count the steps of a walk
+LONGEST_LIST = 2**_LANE - 1
 
 
 class Lists(NamedTuple):
-    """For each query, the cells that can be drawn, nearest first."""
+    """For each cell of the sources' urn, the nearest cells of the targets' urn, by their positions in it."""
 
-    places: Ints
+    neighbours: Ints
     distances: Floats
 
 
-class Urn(NamedTuple):
-    """What a draw takes, and room to draw in. It works on bits, which stay in the cache on a large slide."""
+def walk_lists(grid: Grid, sources: Urn, targets: Urn, among_drawn: bool, seeds: Ints, lists: Lists) -> Floats:
+    """Sum the distances of up to `DRAWS_A_WALK` draws, by walking each list until every draw has met a target."""
 
-    pools: Ints  # the places of each pool in increasing order, one pool after the other
-    sizes: Ints  # of each pool
-    n_drawn: Ints  # from each pool
-    bits: Ints
-    drawn: Ints
+    def masks(urn: Urn, own_seeds: Ints) -> Ints:
+        words = np.zeros((len(urn.places), DRAWS_A_WALK // WORD), np.uint64)
+        draw_masks(urn, own_seeds, words)
+        return words
 
-    @classmethod
-    def of(cls, strata: list[tuple[Ints, int]], n_cells: int) -> "Urn":
-        """Take each pool's places, with how many of them to draw."""
-        n_drawn = np.array([count for _, count in strata])
-        return cls(
-            pools=np.concatenate([pool for pool, _ in strata]),
-            sizes=np.array([len(pool) for pool, _ in strata]),
-            n_drawn=n_drawn,
-            bits=np.zeros(n_cells // WORD + 1, np.uint64),
-            drawn=np.empty(n_drawn.sum(), np.uint32),
-        )
+    as_target = masks(targets, seeds[1])
+    as_source = as_target if among_drawn else masks(sources, seeds[0])
+    sums = _walk(grid, sources.places, targets.places, among_drawn, as_source, as_target, lists)
+    return sums.T.ravel()[: seeds.shape[1]]
 
 
 @kernel
-def _draw(urn: Urn, rng: np.random.Generator) -> None:
-    """Fill `drawn` with a random choice of places, by Floyd's algorithm. Each pool's are in increasing order."""
-    pools, sizes, n_drawn, bits, drawn = urn
-    one, word_size = np.uint64(1), np.uint64(WORD)
-    first = 0
-    for stratum in range(len(sizes)):
-        for last in range(sizes[stratum] - n_drawn[stratum], sizes[stratum]):
-            pick = np.uint64(first + int(rng.random() * (last + 1)))
-            taken = (bits[pick // word_size] >> (pick % word_size)) & one
-            # A place that is taken gives way to the last: by arithmetic, as a branch would be hard to predict.
-            pick += taken * (np.uint64(first + last) - pick)
-            bits[pick // word_size] |= one << (pick % word_size)
-        first += sizes[stratum]
-    _take_bits(bits, drawn)
-    for k in range(len(drawn)):
-        drawn[k] = pools[drawn[k]]
+def _walk(
+    grid: Grid, sources: Ints, targets: Ints, among_drawn: bool, as_source: Ints, as_target: Ints, lists: Lists
+) -> Floats:
+    """Return the sums, that of draw d at [d % 16, d // 16].
 
-
-@kernel
-def draw_masks(urn: Urn, n_cells: int, rng: np.random.Generator) -> Ints:
-    """Make a word for each cell, whose bits say in which draws it is taken."""
-    masks = np.zeros(n_cells, np.uint64)
-    uniform = np.empty(len(urn.drawn))
-    first = 0
-    for stratum in range(len(urn.sizes)):
-        pool, size = urn.pools[first : first + urn.sizes[stratum]], urn.n_drawn[stratum]
-        first += len(pool)
-        for bit in range(WORD):
-            flag = np.uint64(1) << np.uint64(bit)
-            for k in range(size):
-                uniform[k] = rng.random()
-            # Floyd's algorithm again, on the words themselves, which is twice as fast while they fit the cache.
-            for k in range(size):
-                last = np.uint64(len(pool) - size + k)
-                pick = pool[np.uint64(uniform[k] * (last + 1))]
-                masks[pool[last]] |= masks[pick] & flag
-                masks[pick] |= flag
-    return masks
-
-
-@kernel
-def walk_lists(x: Floats, y: Floats, queries: Ints, lists: Lists, masks: Ints, among_drawn: bool) -> Floats:
-    """Sum the distances of each draw by walking the lists. With `among_drawn`, only drawn queries count."""
-    places, distances = lists
-    sums, best = np.zeros(WORD), np.empty(WORD)
-    none, one = np.uint64(0), np.uint64(1)
-    for q in range(len(queries)):
-        i = queries[q]
-        open_draws = masks[i] if among_drawn else ~none
-        k = 0
-        while open_draws and k < places.shape[1]:
-            hits = open_draws & masks[places[q, k]]
-            open_draws ^= hits
-            while hits:
-                sums[lowest_bit(hits)] += distances[q, k]
-                hits &= hits - one
-            k += 1
-        if not open_draws:
-            continue
-        # The list ran out. It is long enough to make this search of all cells rare.
-        for bit in range(WORD):
-            best[bit] = np.inf
-        for j in range(len(masks)):
-            hits = open_draws & masks[j]
-            while hits and not (among_drawn and j == i):
-                bit = lowest_bit(hits)
-                best[bit] = min(best[bit], (x[j] - x[i]) ** 2 + (y[j] - y[i]) ** 2)
-                hits &= hits - one
-        while open_draws:
-            sums[lowest_bit(open_draws)] += np.sqrt(best[lowest_bit(open_draws)])
-            open_draws &= open_draws - one
+    A draw is a bit, so a step costs a few vector instructions for all draws and has no branch. Each draw counts its
+    steps in a Gray code, whose digits are the rows of `digits`, because a step then changes only one of them.
+    """
+    neighbours, distances = lists
+    n_words, length = as_source.shape[1], neighbours.shape[1]
+    walking = np.empty(n_words, np.uint64)
+    digits = np.zeros((_LANE, n_words), np.uint64)
+    lanes = digits.view(np.uint16)
+    steps = np.empty((_LANE, lanes.shape[1]), np.uint16)
+    sums = np.zeros(steps.shape)
+    flat_steps, flat_sums = steps.reshape(-1), sums.reshape(-1)
+    after = np.zeros(length + 1)  # the distance after each number of steps; a draw without this source takes none
+    for source in range(len(sources)):
+        for word in range(n_words):
+            walking[word] = as_source[source, word]
+        step, unfinished = 0, True
+        while unfinished and step < length:
+            cell, digit = neighbours[source, step], lowest_bit(np.uint64(step + 1))
+            after[step + 1] = distances[source, step]
+            left = np.uint64(0)
+            for word in range(n_words):
+                digits[digit, word] ^= walking[word]
+                walking[word] &= ~as_target[cell, word]
+                left |= walking[word]
+            step, unfinished = step + 1, left != 0
+        if unfinished:
+            for digit in range(_LANE):
+                for word in range(n_words):
+                    digits[digit, word] &= ~walking[word]
+            _add_beyond_list(grid, sources[source], targets, among_drawn, walking, as_target, sums)
+        _read_steps(lanes, step, steps)
+        for k in range(len(flat_sums)):
+            flat_sums[k] += after[flat_steps[k]]
     return sums
 
 
 @kernel
-def search_drawn(grid: Grid, queries: Ints, urn: Urn, among_drawn: bool, rng: np.random.Generator) -> Floats:
-    """Draw cells and return what `walk_lists` does, by a search among the cells of each draw."""
-    sums, drawn = np.zeros(WORD), urn.drawn
-    for draw in range(WORD):
-        _draw(urn, rng)
-        if len(urn.sizes) > 1:
-            for place in drawn:
-                urn.bits[place // WORD] |= np.uint64(1) << np.uint64(place % WORD)
-            _take_bits(urn.bits, drawn)
-        for distance in nearest_distances(grid, drawn if among_drawn else queries, drawn, among_drawn, np.inf):
-            sums[draw] += distance
+def _read_steps(digits: Ints, most: int, steps: Ints) -> None:
+    """Turn the Gray codes of counts up to `most` into numbers, and clear them."""
+    n_digits, n_lanes = 0, digits.shape[1]
+    while most >> n_digits:
+        n_digits += 1
+    # A binary digit is the parity of the Gray digits from it upwards.
+    for digit in range(n_digits - 1, 0, -1):
+        for lane in range(n_lanes):
+            digits[digit - 1, lane] ^= digits[digit, lane]
+    # What remains is to transpose 16 × 16 bits in each lane, by swapping ever smaller blocks across the diagonal.
+    for row in range(_LANE):
+        for lane in range(n_lanes):
+            steps[row, lane], digits[row, lane] = digits[row, lane], 0
+    _swap_blocks(steps, 8, 0x00FF)
+    _swap_blocks(steps, 4, 0x0F0F)
+    _swap_blocks(steps, 2, 0x3333)
+    _swap_blocks(steps, 1, 0x5555)
+
+
+@kernel
+def _swap_blocks(rows: Ints, size: int, low_bits: int) -> None:
+    words = rows.view(np.uint64)
+    shift, mask = np.uint64(size), np.uint64(low_bits) * np.uint64(0x0001000100010001)
+    for row in range(_LANE):
+        if not row & size:
+            upper, lower = words[row], words[row + size]
+            for word in range(len(upper)):
+                difference = ((upper[word] >> shift) ^ lower[word]) & mask
+                lower[word] ^= difference
+                upper[word] ^= difference << shift
+
+
+@kernel
+def _add_beyond_list(
+    grid: Grid, source: int, targets: Ints, among_drawn: bool, walking: Ints, as_target: Ints, sums: Floats
+) -> None:
+    """Search all cells for the draws that are still walking. Lists are long enough to make this rare."""
+    x, y, one = grid.x, grid.y, np.uint64(1)
+    for word in range(len(walking)):
+        draws = walking[word]
+        while draws:
+            bit, best = lowest_bit(draws), np.inf
+            for k in range(len(targets)):
+                cell = targets[k]
+                if (as_target[k, word] >> bit) & one and not (among_drawn and cell == source):
+                    best = min(best, (x[cell] - x[source]) ** 2 + (y[cell] - y[source]) ** 2)
+            draw = word * WORD + np.int64(bit)
+            sums[draw % _LANE, draw // _LANE] += np.sqrt(best)
+            draws &= draws - one
+
+
+@kernel
+def search_drawn(grid: Grid, sources: Urn, targets: Urn, among_drawn: bool, seeds: Ints) -> Floats:
+    """Sum the distances of each draw, by a search among its cells."""
+    sums, bits = np.empty(seeds.shape[1]), np.zeros(len(grid.x) // WORD + 1, np.uint64)
+    drawn = np.empty(targets.n_drawn.sum(), np.uint32)
+    queries = drawn if among_drawn else np.empty(sources.n_drawn.sum(), np.uint32)
+    sources_move = len(queries) < len(sources.places)
+    query_x, query_y, best = np.empty(len(queries)), np.empty(len(queries)), np.empty(len(queries))
+    for draw in range(len(sums)):
+        draw_places(targets, seeds[1, draw], bits, drawn)
+        if draw == 0 or sources_move:
+            if not among_drawn:
+                draw_places(sources, seeds[0, draw], bits, queries)
+            for q in range(len(queries)):
+                query_x[q], query_y[q] = grid.x[queries[q]], grid.y[queries[q]]
+        if len(drawn) > FEW:
+            sums[draw] = nearest_distances(grid, queries, drawn, among_drawn, np.inf).sum()
+        else:
+            _measure_to_all(grid, query_x, query_y, drawn, among_drawn, best)
+            sums[draw] = best.sum()
     return sums
 
 
 @kernel
-def _take_bits(words: Ints, positions: Ints) -> None:
-    """List the set bits in order, and clear them."""
-    count = 0
-    for index in range(len(words)):
-        word, words[index] = words[index], 0
-        while word:
-            positions[count] = np.uint64(WORD * index) + lowest_bit(word)
-            word, count = word & (word - np.uint64(1)), count + 1
+def _measure_to_all(grid: Grid, x: Floats, y: Floats, targets: Ints, among_drawn: bool, best: Floats) -> None:
+    """Leave in `best` each query's distance to its nearest target. The loops over the queries vectorise."""
+    best[:] = np.inf
+    for k in range(len(targets)):
+        target_x, target_y = grid.x[targets[k]], grid.y[targets[k]]
+        own = best[k] if among_drawn else 0.0
+        for q in range(len(best)):
+            # Python's min would compile to a masked store, which takes twice as long.
+            best[q] = np.minimum(best[q], (x[q] - target_x) ** 2 + (y[q] - target_y) ** 2)
+        if among_drawn:
+            best[k] = own
+    for q in range(len(best)):
+        best[q] = np.sqrt(best[q])
