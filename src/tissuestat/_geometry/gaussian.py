@@ -6,6 +6,7 @@ A Gaussian is the product of one along x and one along y, so a lattice costs a m
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from .._core import Floats, Ints
 from .window import bounding_box
@@ -112,6 +113,13 @@ def sums_at_cells(xy: Floats, weights: Floats, bandwidths: Floats) -> Floats:
     if len(isolated):
         sums[isolated] = _direct_sums(xy, weights, bandwidths, isolated)
     return sums
+
+
+def kernels_at(xy: Floats, cells: Ints, bandwidth: float) -> Floats:
+    """Return each cell's kernel, with a peak of 1, at some `cells`. It is 0 at the cell itself."""
+    kernels = _bell(cdist(xy, xy[cells], "sqeuclidean"), np.array(bandwidth))
+    kernels[cells, np.arange(len(cells))] = 0
+    return kernels
 
 
 def _direct_sums(xy: Floats, weights: Floats, bandwidths: Floats, cells: Ints) -> Floats:

@@ -1,5 +1,7 @@
 """Sums of pair weights under many labellings, with the pairs found and weighed only once."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .._core import Flags, Floats, Ints, kernel, lowest_bit
@@ -7,9 +9,25 @@ from .bins import Bins
 from .grid import Grid, Tile
 from .pair_list import PairList, list_pairs, measure
 from .pair_sums import scan_of
-from .weights import Arcs, Weights
+from .weights import ISOTROPIC, Arcs, Weights
 
 _RARE = 0.25  # the share of targets below which it pays to pass over the other cells
+_LANES = 16  # draws that a pair is added to at once; their sums for one bin stay in the cache
+_MOST_HELD = 1 << 19
+
+
+class _Held(NamedTuple):
+    """Pairs within the radii."""
+
+    first: Ints
+    second: Ints
+    bin: Ints
+    weight: Floats
+    distance: Floats
+
+    @classmethod
+    def empty(cls, size: int) -> "_Held":
+        return cls(*np.empty((3, size), np.uint32), *np.empty((2, size)))
 
 
 def relabelled_sums(
@@ -25,12 +43,26 @@ def relabelled_sums(
         source_bits, target_bits = _draws_as(is_source, labellings), _draws_as(is_target, labellings)
         _add_word_by_word(*scan_of(tile, bins, weights), labellings, source_bits, target_bits, sums)
     else:
-        _add_draw_by_draw(*scan_of(tile, bins, weights), labellings, is_source, sums)
+        _add_in_lanes(tile, bins, weights, labellings, sums)
     return sums
 
 
+def _add_in_lanes(tile: Tile, bins: Bins, weights: Weights, labellings: Ints, sums: Floats) -> None:
+    """Add every pair in every draw. Symmetric weights need each pair in one direction only."""
+    grid, first, stop, _, _, arcs, pairs = scan_of(tile, bins, weights)
+    both_ways = weights.mode == ISOTROPIC
+    held, by_bin = (_Held.empty(_MOST_HELD + len(pairs.other)) for _ in range(2))
+    while first < stop:
+        first, count = _hold(grid, first, stop, bins, weights, arcs, pairs, both_ways, held)
+        starts = _sort_by_bin(held, count, len(bins.edges) - 1, by_bin)
+        for power in range(sums.shape[1]):
+            if power:
+                by_bin.weight[:count] *= by_bin.distance[:count]
+            _add_held(by_bin, starts, labellings, power, not both_ways, sums)
+
+
 @kernel
-def _add_draw_by_draw(
+def _hold(
     grid: Grid,
     first: int,
     stop: int,
@@ -38,34 +70,76 @@ def _add_draw_by_draw(
     weights: Weights,
     arcs: Arcs,
     pairs: PairList,
-    labellings: Ints,
-    is_source: Flags,
-    sums: Floats,
-) -> None:
+    both_ways: bool,
+    held: _Held,
+) -> tuple[int, int]:
+    """Hold the pairs of the cells from `first` on until there are enough; return the next cell and their number."""
     starts, other, found, weight, distance = pairs.starts, pairs.other, pairs.bin, pairs.weight, pairs.distance
-    while first < stop:
-        end = list_pairs(grid, first, stop, np.bool_(True), bins, weights, arcs, pairs)
-        # Here the pairs are read many times, so it pays to weed out those beyond the radii.
-        count = np.int64(0)
-        for c in range(end - first):
-            low, starts[c] = starts[c], count
-            for k in range(low, starts[c + 1]):
-                other[count], found[count], weight[count] = other[k], found[k], weight[k]
+    count = np.int64(0)
+    while first < stop and count < _MOST_HELD:
+        end = list_pairs(grid, first, stop, both_ways, bins, weights, arcs, pairs)
+        measure(grid, first, end, pairs)
+        for cell in range(first, end):
+            for k in range(starts[cell - first], starts[cell - first + 1]):
+                held.first[count], held.second[count], held.bin[count] = cell, other[k], found[k]
+                held.weight[count], held.distance[count] = weight[k], distance[k]
                 count += found[k] < len(bins.edges) - 1
-        starts[end - first] = count
-        if sums.shape[1] > 1:
-            measure(grid, first, end, pairs)
-        for power in range(sums.shape[1]):
-            if power > 0:
-                for k in range(count):
-                    weight[k] *= distance[k]
-            for draw in range(len(labellings)):
-                for c in range(end - first):
-                    own = labellings[draw, first + c]
-                    if is_source[own]:
-                        for k in range(starts[c], starts[c + 1]):
-                            sums[draw, power, own, labellings[draw, other[k]], found[k]] += weight[k]
         first = end
+    return first, count
+
+
+@kernel
+def _sort_by_bin(held: _Held, count: int, n_bins: int, out: _Held) -> Ints:
+    """Sort by counting, and return where each bin starts."""
+    starts = np.zeros(n_bins + 2, np.uint32)
+    for k in range(count):
+        starts[held.bin[k] + 2] += 1
+    for b in range(2, n_bins + 2):
+        starts[b] += starts[b - 1]
+    for k in range(count):
+        place = starts[held.bin[k] + 1]
+        starts[held.bin[k] + 1] += 1
+        out.first[place], out.second[place] = held.first[k], held.second[k]
+        out.weight[place], out.distance[place] = held.weight[k], held.distance[k]
+    return starts[:-1]
+
+
+@kernel
+def _add_held(held: _Held, starts: Ints, labellings: Ints, power: int, mirror: bool, sums: Floats) -> None:
+    """Add pairs that are sorted by bin to `sums`; with `mirror`, in the other direction too.
+
+    A pair's code in a draw is n_classes × the first cell's class + the second's. Codes take 16 bits, so that one
+    addition of words makes four of them, which leaves the processor's loads to the sums.
+    """
+    first, second, _, weight, _ = held
+    (n_draws, n_cells), n_classes = labellings.shape, sums.shape[2]
+    as_first, as_second = np.zeros((n_cells, _LANES), np.uint16), np.zeros((n_cells, _LANES), np.uint16)
+    first_words, second_words = as_first.view(np.uint64), as_second.view(np.uint64)
+    by_code = np.empty(n_classes * n_classes * _LANES)
+    for first_draw in range(0, n_draws, _LANES):
+        n_lanes = min(_LANES, n_draws - first_draw)
+        for cell in range(n_cells):
+            for lane in range(n_lanes):
+                as_second[cell, lane] = labellings[first_draw + lane, cell]
+                as_first[cell, lane] = n_classes * labellings[first_draw + lane, cell]
+        for b in range(len(starts) - 1):
+            if starts[b] == starts[b + 1]:
+                continue
+            by_code[:] = 0.0
+            for k in range(starts[b], starts[b + 1]):
+                i, j, value = first[k], second[k], weight[k]
+                for word in range(_LANES // 4):
+                    codes = first_words[i, word] + second_words[j, word]
+                    for part in range(4):
+                        code = (codes >> np.uint64(16 * part)) & np.uint64(0xFFFF)
+                        by_code[code * np.uint64(_LANES) + np.uint64(4 * word + part)] += value
+            for lane in range(n_lanes):
+                for own in range(n_classes):
+                    for label in range(n_classes):
+                        total = by_code[(own * n_classes + label) * _LANES + lane]
+                        if mirror:
+                            total += by_code[(label * n_classes + own) * _LANES + lane]
+                        sums[first_draw + lane, power, own, label, b] += total
 
 
 @kernel

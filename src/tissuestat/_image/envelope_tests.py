@@ -12,7 +12,7 @@ from .._inference import Envelope, global_envelope
 from .curves import Counts, Curves
 from .intensities import Intensities
 from .null_patterns import Draws, in_disc, relabellings, scatterings, shifted
-from .pair_functions import PairEstimator
+from .pair_functions import PairEstimator, PairFunction
 from .summaries import Estimator, Summary
 
 _MOST_VALUES = 1 << 24  # of the curves held at once
@@ -50,11 +50,28 @@ class EnvelopeTest:
     def __call__(self, pattern: Pattern, pairs: Ints, streams: Streams, spread: Spread) -> Envelopes:
         """Test each pair in one image."""
         bands = Bands.undefined(Counts.of(pattern, pairs), len(self.summary.radii))
-        pvalue = np.full(len(pairs), np.nan)
         if len(pattern) < 2 or not pattern.window.area:
-            return Envelopes(bands, pvalue)
+            return Envelopes(bands, np.full(len(pairs), np.nan))
         if self.null == "shift":
             _refuse_shared_cells(pattern, pairs)
+        if self._is_symmetric:
+            # Both orders of a pair have the same curves, so they share one test.
+            distinct, rows = np.unique(np.sort(pairs, axis=1), axis=0, return_inverse=True)
+        else:
+            distinct, rows = pairs, np.arange(len(pairs))
+        found = self._test(pattern, distinct, streams, spread)
+        for name in ("observed", "expected", "lower", "upper"):
+            getattr(bands, name)[:] = getattr(found.curves, name)[rows.ravel()]
+        return Envelopes(bands, found.pvalue[rows.ravel()])
+
+    @property
+    def _is_symmetric(self) -> bool:
+        of_pairs = isinstance(self.summary, PairFunction) and self.summary.correction != "isotropic"
+        return of_pairs and self.null != "shift"
+
+    def _test(self, pattern: Pattern, pairs: Ints, streams: Streams, spread: Spread) -> Envelopes:
+        bands = Bands.undefined(Counts.of(pattern, pairs), len(self.summary.radii))
+        pvalue = np.full(len(pairs), np.nan)
         groups = self._groups(pattern, pairs)
         for index, rows in enumerate(groups):
             curves = self._curves(pattern, pairs[rows], streams, _part_of(spread, 1 / (len(groups) - index)))

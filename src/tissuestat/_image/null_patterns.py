@@ -10,14 +10,20 @@ from scipy.spatial import cKDTree
 
 from .._core import Floats, Ints
 from .._geometry import KernelMass, Pattern, Window, even_lattice
+from .._geometry.shuffles import shuffled_within
 from .intensities import Intensities
 
 Draws = Callable[[int, np.random.Generator], Iterator[Pattern]]
 
 
 def relabellings(pattern: Pattern) -> Draws:
-    """Shuffle the labels over the cells."""
-    return lambda count, rng: (replace(pattern, classes=rng.permutation(pattern.classes)) for _ in range(count))
+    """Shuffle the labels within the strata."""
+
+    def draws(count: int, rng: np.random.Generator) -> Iterator[Pattern]:
+        for _ in range(count):
+            yield replace(pattern, classes=shuffled_within(pattern.classes, pattern.strata, 1, rng)[0])
+
+    return draws
 
 
 def in_disc(radius: float, rng: np.random.Generator) -> Floats:

@@ -33,9 +33,9 @@ def global_envelope(curves: Floats, alpha: float, alternative: str = "two-sided"
     n_curves = curves.shape[1]
     if not defined.any():
         return Envelope(np.nan, np.nan, lower, upper)
-    curves = np.ascontiguousarray(curves if defined.all() else curves[defined])
+    curves = np.ascontiguousarray(curves if defined.all() else curves[defined], float)
     from_below, from_above = alternative != "greater", alternative != "less"
-    ranks = _doubled_ranks(curves, np.argsort(curves, axis=1), from_below, from_above, TIE)
+    ranks = _doubled_ranks(curves, _order(curves), from_below, from_above, TIE)
     extremes = ranks.min(axis=0)
 
     def as_extreme(rank: int) -> tuple[Ints, Ints]:
@@ -56,6 +56,21 @@ def global_envelope(curves: Floats, alpha: float, alternative: str = "two-sided"
     # The observed curve is the first of those that tie with it.
     _, counts = as_extreme(extremes[0])
     return Envelope(counts[0] / n_curves, extremes[0] / 2, lower, upper)
+
+
+def _order(curves: Floats) -> Ints:
+    """Return the order of each row, but for differences that count as ties.
+
+    Sorting values is three times as quick as finding their order, so each value carries its column in its last bits.
+    """
+    last_bits = 2 ** (curves.shape[1] - 1).bit_length() - 1
+    if last_bits * np.finfo(float).eps > TIE / 4:
+        return np.argsort(curves, axis=1)
+    keys = curves.view(np.int64) & ~last_bits
+    keys |= np.arange(curves.shape[1])
+    keys.view(float).sort(axis=1)
+    keys &= last_bits
+    return keys
 
 
 @kernel
