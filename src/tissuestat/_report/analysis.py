@@ -10,7 +10,7 @@ import pandas as pd
 from markupsafe import Markup
 
 from .._core import Floats, Ints
-from .measures import Measure, Wording, measure_of
+from .measures import DENSITY, Measure, Wording, measure_of
 from .words import bold, capitalised, prose, quoted, say, sentence, span
 
 Result: TypeAlias = Mapping[str, Any]
@@ -107,7 +107,18 @@ class Analysis:
 
     @property
     def value_label(self) -> str:
-        return capitalised(self.value_name)
+        return capitalised(self.value_name) + (f" ({self.value_unit})" if self.value_unit else "")
+
+    @property
+    def factor(self) -> float:
+        """What values are multiplied by to be shown: pathologists count cells per mm²."""
+        return 1e6 if self.measure is DENSITY and self.unit == "µm" and self.tool in ("density", "compare") else 1
+
+    @property
+    def value_unit(self) -> str:
+        if self.measure is not DENSITY:
+            return ""
+        return f"cells per {'mm' if self.factor > 1 else self.unit or 'unit'}²"
 
     @property
     def is_squared(self) -> bool:
@@ -153,10 +164,16 @@ class Analysis:
         """The radii in words, or nothing."""
         if not len(self.radii):
             return ""
-        what = "band edges" if self.statistic == "boundary_profile" else "distances"
-        return (
-            f"{what if len(self.radii) > 1 else 'a ' + what[:-1]} of {span(self.radii[0], self.radii[-1], self.unit)}"
-        )
+        if self.statistic != "boundary_profile":
+            return f"{'distances' if len(self.radii) > 1 else 'a distance'} of {span(self.radii[0], self.radii[-1], self.unit)}"
+        edges = np.asarray(self.origin_params.get("bands", []))
+        if not (edges < self.radii[0]).any():
+            return f"bands that end at {span(self.radii[0], self.radii[-1], self.unit)} from the border"
+        return f"distances of {span(edges[edges < self.radii[0]][-1], self.radii[-1], self.unit)} from the border"
+
+    def title_of(self, pair: Pair) -> str:
+        alone = self.measure.of_pairs and pair.source == pair.target
+        return f"{pair.title}, among themselves" if alone else pair.title
 
     def cells(self, label: str) -> Markup:
         """Name the cells that a label stands for."""

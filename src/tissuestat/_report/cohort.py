@@ -61,12 +61,12 @@ def headline(rows: list[Row], what: str) -> Markup:
     n_tested, n_found = len(tested(rows)), sum(row.found for row in rows)
     if not n_tested:
         return Markup("Nothing could be tested; see what was left out.")
-    rest = f"Another {len(rows) - n_tested:,} could not be made." if n_tested < len(rows) else ""
+    rest = f"Another {count(len(rows) - n_tested, 'test')} could not be made." if n_tested < len(rows) else ""
     if n_found:
         verb = "shows" if n_found == 1 else "show"
         return prose([f"{n_found:,} of {count(n_tested, 'test')} {verb} a {what}.", rest])
     none = "The one test shows no" if n_tested == 1 else f"None of {n_tested:,} tests shows a"
-    return prose([f"{none} clear {what}.", rest, "That does not prove that there is none."])
+    return prose([f"{none} clear {what}, which does not prove that there is none.", rest])
 
 
 def cautions(analysis: Analysis) -> list[Markup]:

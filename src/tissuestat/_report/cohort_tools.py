@@ -120,9 +120,9 @@ def mixed_model_section(analysis: Analysis) -> Section:
             continue
         group, coef = record["term"][len(key) + 1 : -1], record["coef"]
         side = int(np.sign(coef)) if _is_found(record) else 0
-        template = "{} in {k} {} than in {k} {}" if side else "{} shows no clear difference in {k} {} against {k} {}"
+        template = "{} in {k} {} than in {k} {}" if side else "{} shows no clear difference between {k} {} and {k} {}"
         claim = say(template, analysis.clause(pair, side), quoted(group), quoted(reference), k=key)
-        size = f"the {analysis.value_name} differs by {number(coef)}, standard error {number(record['se'])}"
+        size = f"difference in the {analysis.value_name} {number(coef)}, standard error {number(record['se'])}"
         entries = {"Difference": Entry.of_number(coef), "Standard error": Entry.of_number(record["se"])}
         fields = {"term": f"{group} vs {reference}", "effect": coef, "side": side, "entries": entries}
         rows.append(_row(analysis, pair, record, analysis.clause(pair, 0), claim, size, **fields))

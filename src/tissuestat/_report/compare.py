@@ -13,11 +13,12 @@ from .analysis import Analysis, Pair, in_region, records
 from .compare_plots import ComparePlots
 from .measures import ABUNDANCE, Measure, Wording
 from .model import Entry, Row, Scale, Section
-from .words import LEVEL, MISSING, adjusted_p, capitalised, count, number, prose, pvalue, quoted, say, series, with_code
+from .words import LEVEL, MISSING, adjusted_p, capitalised, count, number, p_is, prose, quoted, say, series, with_code
 
 _MARKER_LEVEL = Wording(
     "the mean level of {m} is higher", "the mean level of {m} is lower", "the mean level of {m}", "", ""
 )
+_BOTH_SIDES = "Bands on both sides of the border were averaged, so opposite changes cancel. `radii` chooses one side."
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,9 @@ class _Question:
         if math.isnan(record["pvalue"]):
             text = cohort.untested(pair, self.clause(pair, 0), term)
         else:
-            text = in_region(pair, say("{}: {}", self._claim(pair, term, side), self._size(record)))
+            text = in_region(
+                pair, say("{}: {}", self._claim(pair, term, side), self._size(record, "" if side else " in the first"))
+            )
         return Row(pair, term, text, entries, effect, (record["pvalue_adj"], record["pvalue"]), found, side)
 
     def _interval(self, low: float, high: float) -> str:
@@ -67,7 +70,7 @@ class _Question:
         if term:
             group = term.removesuffix(f" vs {params['reference']}")
             own, other = (say("{} {}", params["group_key"], quoted(name)) for name in (group, params["reference"]))
-            template = "{} in {} than in {}" if side else "{} shows no clear difference in {} against {}"
+            template = "{} in {} than in {}" if side else "{} shows no clear difference between {} and {}"
             claim = say(template, self.clause(pair, side), own, other)
             return say("within the same subjects, {}", claim) if params["paired"] else claim
         outcome = "survival" if "event_key" in params else quoted(params["outcome_key"])
@@ -80,19 +83,21 @@ class _Question:
             trend = say("{} tends to be {}", outcome, "higher" if side > 0 else "lower")
         return say("{} in {} where {}", trend, subjects, self.clause(pair, 1))
 
-    def _size(self, record: Mapping[str, Any]) -> str:
+    def _size(self, record: Mapping[str, Any], where: str) -> str:
         effect, size = record["effect"], number(record["effect"], threshold=self.null)
         facts = [adjusted_p(record["pvalue_adj"])]
         if "n_subjects" in record:
             facts.append(count(record["n_subjects"], self.analysis.subject))
+            if len(self.analysis.result["table"]["term"].cat.categories) > 1:
+                facts[-1] += " in all groups"
         if "n_events" in record:
             facts[-1] += f", {count(record['n_events'], 'event')}"
         if math.isnan(record["ci_low"]):
             return f"the size of the effect cannot be estimated ({'; '.join(facts)})"
         if self.effect == "fold change":
-            size = f"the {self.quantity} is {size} times as high"
+            size = f"the {self.quantity} is {size} times as high{where}"
         elif self.effect == "difference":
-            size = f"the {self.quantity} differs by {'+' if effect > 0 else ''}{size}"
+            size = f"the {self.quantity} differs by {'+' if effect > 0 else ''}{size}{where}"
         else:
             what = "the hazard ratio" if self.is_ratio else "the slope"
             size = f"{what} is {size} for each standard deviation of the {self.quantity}"
@@ -141,8 +146,7 @@ def _qualified(analysis: Analysis, row: Row, record: Mapping[str, Any]) -> Row:
             remarks.append(_beyond(analysis, beyond))
     if row.found and record.get("pvalue_proportional", 1) <= LEVEL:
         remarks.append(
-            f"The hazard ratio may change over time (p {pvalue(record['pvalue_proportional'])}), "
-            "so take it as an average."
+            f"The hazard ratio may change over time ({p_is(record['pvalue_proportional'])}), so take it as an average."
         )
     entries |= cohort.counts_of(analysis, record)
     rank = (not (row.found and firm), *row.rank)
@@ -205,4 +209,6 @@ def _cautions(analysis: Analysis) -> list[Markup]:
     found, caveat = cohort.cautions(analysis), analysis.params.get("caveat")
     if caveat and not analysis.measure.is_abundance:
         found.insert(0, with_code(caveat))
+    if analysis.statistic == "boundary_profile" and len(analysis.radii) and analysis.radii[0] <= 0 < analysis.radii[-1]:
+        found.insert(0, with_code(_BOTH_SIDES))
     return found

@@ -19,6 +19,7 @@ class ComparePlots:
 
     def __call__(self, pair: Pair) -> list[Plot]:
         subjects, curves = self.subjects[pair], self.curves[pair]
+        subjects = subjects.assign(value=subjects["value"] * self.analysis.factor)
         if subjects.empty:
             return []
         if "group_key" in self.params:

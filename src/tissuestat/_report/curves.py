@@ -27,7 +27,7 @@ class ImageCurves:
             values = rows["observed"] / rows["expected"].where(rows["expected"] > 0)
         else:
             values = rows.get(name, np.nan)
-        return rows.assign(value=values**2 if self.analysis.is_squared else values)
+        return rows.assign(value=values**2 if self.analysis.is_squared else values * self.analysis.factor)
 
     def images(self, pair: Pair) -> pd.DataFrame:
         """Give each image that has a value its mean over the radii, their number, and its rarer type's cells."""

@@ -26,7 +26,7 @@ def details_of(section: Section, owners: pd.DataFrame, room: int) -> dict[Pair, 
     left_out = _left_out(analysis, owners)
     details = {}
     for pair, own in sentences.items():
-        detail = {"title": pair.title, "sentences": own, **pair._asdict()}
+        detail = {"title": analysis.title_of(pair), "sentences": own, **pair._asdict()}
         detail["plots"] = [_plot(plot) for plot in section.plots(pair)]
         detail["pictures"] = (
             [] if curves is None else _pictures(analysis, pair, curves.in_order(pair, left_out), owners)
@@ -56,7 +56,7 @@ def _pictures(analysis: Analysis, pair: Pair, values: pd.Series, owners: pd.Data
     pictures = []
     for end, own in ends if n_each else [("", values)]:
         for name, value in own.items():
-            facts = [f"{analysis.value_name} {number(value)}"]
+            facts = [f"{analysis.value_name} {number(value)} {analysis.value_unit}".rstrip()]
             if name in owners.index:
                 facts += [
                     f"{analysis.params[f'{role}_key']} {label}" for role, label in owners.loc[name].dropna().items()

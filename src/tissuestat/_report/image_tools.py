@@ -61,8 +61,12 @@ class _Images:
             plots=self._plots,
             reading=self._reading(),
             cautions=self._cautions(),
-            mark="adjusted p of 0.05 or less" + (" in at least half of the images tested" if self.n_images > 1 else ""),
+            mark="" if self.tests is None else f"an adjusted p of 0.05 or less{self._in_how_many}",
         )
+
+    @property
+    def _in_how_many(self) -> str:
+        return " in at least half of the images tested" if self.n_images > 1 else ""
 
     def _row(self, pair: Pair) -> Row:
         analysis, images = self.analysis, self.curves.images(pair)
@@ -74,7 +78,7 @@ class _Images:
         size = f"the {'median ' if self.n_images > 1 else ''}{analysis.value_name}"
         if len(analysis.radii) > 1:
             size += ", averaged over distance,"
-        size += f" is {number(value, threshold=analysis.null_value)}"
+        size += f" is {number(value, threshold=analysis.null_value)} {analysis.value_unit}".rstrip()
         with np.errstate(divide="ignore", invalid="ignore"):
             distance = abs(np.log(value) if analysis.null_value else value)
         topic = analysis.clause(pair, 0)
@@ -136,7 +140,7 @@ class _Images:
         n_tested, n_found = sum(not math.isnan(row.rank[0]) for row in rows), sum(row.found for row in rows)
         if not n_tested:
             return Markup("Nothing could be tested, for want of cells.")
-        where = " in at least half of the images tested" if self.n_images > 1 else ""
+        where = self._in_how_many
         if n_found:
             verb = "departs" if n_found == 1 else "depart"
             return say("{:,} of {} {} from chance{}.", n_found, count(n_tested, self._thing), verb, where)
@@ -182,9 +186,10 @@ class _Images:
             # The two ends are mostly images with a few cells, which would take the whole axis.
             shown = shown[1:-1] if len(shown) < len(ordered) else shown
             own = [rows[rows["library"] == name] for name in shown]
-            return f"A line for each of {len(shown):,} images.", [
-                Series("", "line", one["r"], one["value"]) for one in own
-            ]
+            medians = rows.dropna(subset="value").groupby("r")["value"].median()
+            lines = [Series("", "line", one["r"], one["value"]) for one in own]
+            caption = f"The thick line is the median of all images; the thin ones are {count(len(shown), 'image')}."
+            return caption, [Series("median", "line", medians.index, medians), *lines]
         if "lower" not in rows:
             return "The dashed line is chance.", [Series("observed", "line", rows["r"], rows["value"])]
         low, high = (rows[name] / rows["expected"].where(rows["expected"] > 0) for name in ("lower", "upper"))

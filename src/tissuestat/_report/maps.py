@@ -101,5 +101,6 @@ def _steps(effects: Floats, scale: Scale) -> tuple[list[int | None], list[tuple[
         own = range(0 if scale.kind == "amount" else -_STEPS, _STEPS + 1)
         centres = [step * limit / _STEPS for step in own]
         centres = list(np.exp(centres)) if scale.kind == "ratio" else centres
-        legend = [(step, number(centre, 2, 1)) for step, centre in zip(own, centres, strict=True)]
+        signs = {-_STEPS: "≤ ", _STEPS: "≥ "}
+        legend = [(step, signs.get(step, "") + number(at, 2, 1)) for step, at in zip(own, centres, strict=True)]
     return [None if np.isnan(step) else int(step) for step in steps], legend

@@ -76,7 +76,7 @@ def image_methods(analysis: Analysis) -> list[str]:
 def _window(params: Mapping[str, Any]) -> str:
     text = f"The window of an image was {_WINDOWS[params['window']]}"
     if "region_key" in params:
-        text += ", and that of a region the part of it inside the region's outline"
+        text += ", and each region was analysed within its own outline"
     if "correction" not in params:
         return f"{text}."
     if params["correction"] == "none":
@@ -99,7 +99,7 @@ def _test(analysis: Analysis) -> str:
     params = analysis.params
     sides = f" (alternative: {params['alternative']})" if "alternative" in params else ""
     if "by_pair" in analysis.result:
-        return f"The p-values of the radii were combined into one for each image and pair{sides}."
+        return f"The p-values of the radii{sides} were joined by the Cauchy combination, for each image and pair."
     if "pvalue_adj" not in analysis.result["table"]:
         return ""
     test = "a global envelope test by extreme rank length" if analysis.tool == "envelope_test" else "a Monte Carlo test"

@@ -96,7 +96,7 @@ class Section:
     plots: Callable[[Pair], list[Plot]]
     reading: Markup  # how to read the numbers
     cautions: list[Markup] = field(default_factory=list)
-    mark: str = "a finding: adjusted p of 0.05 or less"  # what a marked square of the map is
+    mark: str = "an adjusted p of 0.05 or less"  # what a marked square of the map has; nothing without a test
     abundance: list[Row] = field(default_factory=list)
     abundance_headline: str = ""
 

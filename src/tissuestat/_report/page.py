@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..get._results import reading
 from ..get._tissues import owners, tissues
 from .analysis import Analysis, Pair, Result, curve_table
 from .atlas import atlas_of
@@ -23,7 +24,18 @@ ROOM_FOR_PLOTS = 3_500_000
 ROOM_FOR_CELLS = 6_000_000
 GALLERY = 12
 #: Results that agree in these saw the same cells in the same outlines.
-_VIEW = ("cluster_key", "markers", "layer", "library_key", "spatial_key", "coordinate_system", "window", "region_key")
+_VIEW = (
+    "cluster_key",
+    "markers",
+    "layer",
+    "library_key",
+    "spatial_key",
+    "coordinate_system",
+    "window",
+    "region_key",
+    "n_cells",
+    "thin",
+)
 
 
 @dataclass(frozen=True)
@@ -58,6 +70,7 @@ class Page:
     analyses: list[Analysis]
     parts: list[Part]
     materials: list[Material]
+    reading: dict[str, Any]  # the reader's record of the files
 
     @classmethod
     def of(cls, adata: Any, table_key: str | None, analyses: list[Analysis]) -> "Page":
@@ -71,7 +84,7 @@ class Page:
             if analysis.origin is not None:
                 views.setdefault(_view(analysis.origin), []).append(analysis)
         materials = [_material(adata, table_key, own, parts, ROOM_FOR_CELLS // len(views)) for own in views.values()]
-        return cls(analyses, parts, materials)
+        return cls(analyses, parts, materials, reading(adata, table_key=table_key))
 
     @property
     def data(self) -> dict[str, Any]:
@@ -105,10 +118,8 @@ def _owners(adata: Any, table_key: str | None, analysis: Analysis) -> pd.DataFra
 
 def _view(result: Result) -> str:
     params = result["params"]
-    drawn = [np.asarray(params.get(name)).tolist() for name in (*_VIEW, "n_cells")]
-    if "cluster_key" not in params:
-        drawn.append(np.asarray(params.get("pairs")).tolist())
-    if params["window"] == "polygon" and "windows" in result:
+    drawn = [np.asarray(params.get(name)).tolist() or None for name in _VIEW]
+    if "windows" in result and (params["window"] in ("polygon", "tissue") or "region_key" in params):
         drawn.append(list(result["windows"]["wkt"]))
     return str(drawn)
 

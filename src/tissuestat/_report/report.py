@@ -89,6 +89,7 @@ def _rendered(page: Page, title: str) -> str:
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     environment.filters |= {"thousands": "{:,}".format, "by_rank": by_rank, "with_code": words.with_code}
     environment.globals |= {"count": words.count, "omissions": inputs.omissions, "settings": methods.settings}
+    environment.globals |= {"number": words.number, "pvalue": words.pvalue}
     environment.globals |= {"most_sentences": MOST_SENTENCES, "most_rows": MOST_ROWS}
     static = files(__package__) / "static"
     script = "\n".join((static / name).read_text(encoding="utf-8") for name in _SCRIPTS)

@@ -73,8 +73,12 @@ def pvalue(value: float) -> str:
     return "< 0.0001" if value < 1e-4 else number(value, 2, LEVEL)
 
 
+def p_is(value: float) -> str:
+    return f"p {'' if value < 1e-4 else '= '}{pvalue(value)}"
+
+
 def adjusted_p(value: float) -> str:
-    return f"adjusted p {'' if value < 1e-4 else '= '}{pvalue(value)}"
+    return f"adjusted {p_is(value)}"
 
 
 def span(low: float, high: float, unit: str | None) -> str:

@@ -1,6 +1,7 @@
 """The stored results themselves."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 from .._inputs import Data, obs_of
 from .._results import Result, fetch
@@ -45,3 +46,8 @@ def results(
             name = f"{name}_{place}"
         found[name] = result
     return found
+
+
+def reading(adata: Data, *, table_key: str | None = None) -> dict[str, Any]:
+    """Return what :func:`~tissuestat.io.read_cells` recorded of the files, or nothing if it did not make `adata`."""
+    return dict(obs_of(adata, table_key).entry("read_cells") or {})

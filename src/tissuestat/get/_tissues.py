@@ -44,7 +44,7 @@ def tissues(
     Returns
     -------
     For each image a record of its `name`, the cells' `xy`, `types` (flags by name), `markers` (levels by name), and
-    as shapely polygons the `window` and the `regions` (by name).
+    as shapely polygons the `window` and the `regions` (by name). With regions, each is a window, and `window` is empty.
 
     Examples
     --------
@@ -65,7 +65,9 @@ def tissues(
             f"Run `ts.tl.{params['tool']}` again."
         )
     labels = params.get("cluster_key", ())
-    markers = () if len(labels) else tuple(dict.fromkeys(np.ravel(params.get("markers", params.get("pairs", ())))))
+    markers = () if len(labels) else tuple(params["markers"])
+    stored = _stored_windows(result)
+    is_fitted = not stored and params["window"] != "polygon"
     images = read_images(
         adata,
         labels if isinstance(labels, str) else list(labels),
@@ -73,22 +75,30 @@ def tissues(
         params["spatial_key"],
         table_key,
         Workers(show_progress_bar=False),
-        _window(result),
+        params["window"] if is_fitted else "rectangle",
+        quiet=True,
         markers=markers,
         layer=params.get("layer"),
-    )
+        coordinate_system=params.get("coordinate_system"),
+    ).narrowed(params.get("groups"), params.get("pairs"))
     for image in images.load(images.names if libraries is None else libraries):
-        pattern = image.pattern
+        pattern, regions = image.pattern, dict(stored.get(image.name, {}))
+        window = regions.pop("", pattern.window.shape if is_fitted else shapely.Polygon())
         types = {name: pattern.is_of(kind) for kind, name in enumerate(images.types[:-1])}
-        levels = dict(zip(markers, pattern.values.T, strict=True))
-        yield Tissue(image.name, pattern.xy, types, levels, pattern.window.shape, {})
+        yield Tissue(image.name, pattern.xy, types, dict(zip(markers, pattern.values.T, strict=True)), window, regions)
 
 
-def _window(result: Result) -> Any:
-    if result["params"]["window"] != "polygon":
-        return result["params"]["window"]
-    windows = result["windows"]
-    return dict(zip(windows["library"], shapely.from_wkt(np.array(windows["wkt"], object)), strict=True))
+def _stored_windows(result: Result) -> dict[str, dict[str, shapely.Geometry]]:
+    """Read the windows by image and region. That of a whole image has the region ""."""
+    found: dict[str, dict[str, shapely.Geometry]] = {}
+    if "windows" in result:
+        table = result["windows"]
+        shapes = shapely.from_wkt(np.array(table["wkt"].cat.categories, object))[table["wkt"].cat.codes]
+        for library, region, shape in zip(
+            table["library"], table.get("region", [""] * len(table)), shapes, strict=True
+        ):
+            found.setdefault(library, {})[region] = shape
+    return found
 
 
 def owners(adata: Data, key: str | Result, *, table_key: str | None = None) -> pd.DataFrame:

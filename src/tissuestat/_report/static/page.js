@@ -31,19 +31,25 @@ function setUpSection(article) {
   choose(index, 0);
 }
 
+// A menu whose first entry stands for no choice.
+function menu(label, first, names) {
+  const select = html("select", { "aria-label": label }, ...[first, ...names].map((name) => html("option", {}, name)));
+  return { element: html("label", {}, `${label} `, select), chosen: () => names[select.selectedIndex - 1] };
+}
+
 function setUpGallery(gallery) {
   const atlas = data.atlases[gallery.closest("[data-atlas]").dataset.atlas];
   const names = atlas.images.map((image) => image.name);
+  const images = menu("Image", "overview", [...names].sort(alphabet.compare));
+  const types = menu("Colour", "the commonest", atlas.types);
   const frame = html("div");
-  const show = (some) => frame.replaceChildren(...drawAllTypes(atlas, some.map((image) => ({ image }))));
-  if (names.length > 1) {
-    const sorted = [...names].sort(alphabet.compare);
-    const select = html("select", {}, html("option", {}, "overview"), ...sorted.map((name) => html("option", {}, name)));
-    select.addEventListener("change", () => show(select.selectedIndex ? [sorted[select.selectedIndex - 1]] : names.slice(0, data.gallery)));
-    gallery.append(html("p", { class: "controls" }, html("label", {}, "Image ", select)));
-  }
-  gallery.append(frame);
-  show(names.slice(0, data.gallery));
+  const show = () => {
+    const pictures = (images.chosen() ? [images.chosen()] : names.slice(0, data.gallery)).map((image) => ({ image }));
+    frame.replaceChildren(...drawPair(atlas, { source: types.chosen(), target: types.chosen(), pictures }));
+  };
+  gallery.append(html("p", { class: "controls" }, images.element, types.element), frame);
+  gallery.addEventListener("change", show);
+  show();
 }
 
 document.querySelectorAll(".rows").forEach(setUpTable);

@@ -105,8 +105,9 @@ function drawPlot(plot) {
   const named = plot.series.filter((series) => series.name);
   const spread = plot.categories && named.length === plot.series.length ? 0.5 : 0;
   const heaviest = extent(plot.series.flatMap((series) => series.sizes ?? []))[1];
-  const marks = plot.series.flatMap((series, index) =>
-    series.style === "dots" ? drawDots(series, index, axes, spread, heaviest) : drawLine(series, index, axes));
+  // The unnamed series come last, and are drawn first.
+  const marks = plot.series.map((series, index) =>
+    series.style === "dots" ? drawDots(series, index, axes, spread, heaviest) : drawLine(series, index, axes)).reverse().flat();
   const keys = named.map((series, index) =>
     series.style === "dots" ? dotKey(series.name, nth(COLOURS, index), index) : lineKey(series.name, nth(COLOURS, index), nth(DASHES, index)));
   const picture = svg("svg", { viewBox: `0 0 ${FRAME.width} ${FRAME.height}`, role: "img", "aria-label": plot.title }, ...drawFrame(plot, axes));

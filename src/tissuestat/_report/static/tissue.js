@@ -1,21 +1,25 @@
 // Draws an image of atlas.py on a canvas.
 
-const REGION_COLOURS = ["#000000", "#7b3294", "#006d5b", "#8c510a", "#4d4d4d"];
+const REGION_COLOURS = ["#7b3294", "#8a7500", "#006d5b", "#000000", "#8c2d04"];
 const REGION_DASHES = [[7, 3], [2, 3], [8, 3, 2, 3]];
 
 function regionNames(atlas) {
   return [...new Set(atlas.images.flatMap((image) => image.regions.map((region) => region.name)))];
 }
 
-function drawRings(context, rings, scale, colour, dashes, width) {
+function pathOf(rings, scale) {
+  const path = new Path2D();
+  for (const ring of rings) {
+    path.moveTo(scale * ring[0], scale * ring[1]);
+    for (let at = 2; at < ring.length; at += 2) path.lineTo(scale * ring[at], scale * ring[at + 1]);
+  }
+  return path;
+}
+
+function drawOutline(context, path, colour, dashes, width) {
   Object.assign(context, { strokeStyle: colour, lineWidth: width });
   context.setLineDash(dashes.map((length) => length * width));
-  context.beginPath();
-  for (const ring of rings) {
-    context.moveTo(scale * ring[0], scale * ring[1]);
-    for (let at = 2; at < ring.length; at += 2) context.lineTo(scale * ring[at], scale * ring[at + 1]);
-  }
-  context.stroke();
+  context.stroke(path);
 }
 
 // `lookOf` gives the colour and shape for a set of types, or nothing for grey. Grey goes below, rare types on top.
@@ -45,7 +49,7 @@ function drawScaleBar(context, image, scale, unit, side) {
   context.fillText(`${shortNumber(length)} ${unit ?? "units"}`, width + side / 60, y);
 }
 
-function drawImage(atlas, image, lookOf, side) {
+function drawImage(atlas, image, lookOf, side, region) {
   const margin = side / 80;
   const scale = (side - 2 * margin) / Math.max(...image.size, 1);
   const height = Math.ceil(scale * image.size[1] + margin + side / 14);
@@ -53,13 +57,23 @@ function drawImage(atlas, image, lookOf, side) {
   const context = canvas.getContext("2d");
   context.translate(margin, margin);
   const spacing = scale * Math.sqrt((image.size[0] * image.size[1]) / drawnCells(image));
-  drawCells(context, image, scale, Math.min(Math.max(0.36 * spacing, 0.8), side / 110), lookOf);
-  drawRings(context, image.window, scale, "black", [], side / 500);
+  const radius = Math.min(Math.max(0.36 * spacing, 0.8), side / 110);
   const names = regionNames(atlas);
-  for (const { name, rings } of image.regions) {
-    const index = names.indexOf(name);
-    drawRings(context, rings, scale, nth(REGION_COLOURS, index), nth(REGION_DASHES, index), side / 300);
+  const regions = image.regions.map(({ name, rings }) => ({ name, index: names.indexOf(name), path: pathOf(rings, scale) }));
+  for (const { index, path } of regions) {
+    context.fillStyle = `${nth(REGION_COLOURS, index)}1c`;
+    context.fill(path, "evenodd");
   }
+  context.save();
+  if (region) {
+    // Only the cells of the region that was tested get their colours.
+    drawCells(context, image, scale, radius, () => null);
+    context.clip(regions.find((own) => own.name === region)?.path ?? new Path2D(), "evenodd");
+  }
+  drawCells(context, image, scale, radius, lookOf);
+  context.restore();
+  drawOutline(context, pathOf(image.window, scale), "black", [], side / 500);
+  for (const { index, path } of regions) drawOutline(context, path, nth(REGION_COLOURS, index), nth(REGION_DASHES, index), side / 400);
   drawScaleBar(context, image, scale, atlas.unit, side);
   return canvas;
 }
@@ -69,37 +83,38 @@ function drawnCells(image) {
 }
 
 // `pictures` have the name of an image, a heading and a caption. `keys` name the looks.
-function drawPictures(atlas, pictures, lookOf, keys) {
+function drawPictures(atlas, pictures, lookOf, keys, region) {
   const few = pictures.length <= 2;
   const figures = pictures.map(({ image: name, heading, caption }) => {
     const image = atlas?.images.find((own) => own.name === name);
     const facts = [`Image ${name}`, caption, image ? `${image.n_cells.toLocaleString("en")} cells` : "its cells are not in this file"];
     if (image && drawnCells(image) < image.n_cells) facts.push(`${drawnCells(image).toLocaleString("en")} drawn, the commonest types thinned`);
-    const canvas = image ? drawImage(atlas, image, lookOf, few ? 1100 : 620) : "";
+    const canvas = image ? drawImage(atlas, image, lookOf, few ? 1100 : 620, region) : "";
     return html("figure", {}, html("b", {}, heading ?? ""), canvas, html("figcaption", {}, facts.filter(Boolean).join("; ")));
   });
   const grid = html("div", { class: few ? "pictures few" : "pictures" }, ...figures);
   if (!atlas?.images.length) return [grid];
   const regions = regionNames(atlas).map((name, index) => lineKey(`region ${name}`, nth(REGION_COLOURS, index), nth(REGION_DASHES, index)));
-  return [html("p", { class: "key" }, ...keys, dotKey("other cells", GREY, 0), ...regions), grid];
+  return [html("p", { class: "key" }, ...keys, dotKey("all other cells", GREY, 0), ...regions), grid];
 }
 
-function typeLook(index) {
-  return { colour: nth(COLOURS, index), shape: Math.floor(index / COLOURS.length) };
+// More types than there are colours cannot be told apart, so only the commonest are coloured.
+function drawCommonTypes(atlas, pictures) {
+  const sizes = atlas.types.map(() => 0);
+  for (const layer of atlas.images.flatMap((image) => image.layers)) layer.types.forEach((kind) => (sizes[kind] += layer.n));
+  const kinds = [...sizes.keys()].filter((kind) => sizes[kind]).sort((a, b) => sizes[b] - sizes[a]).slice(0, COLOURS.length);
+  const looks = kinds.map((_, index) => ({ colour: COLOURS[index], shape: index }));
+  const keys = kinds.map((kind, index) => dotKey(atlas.types[kind], COLOURS[index], index));
+  return drawPictures(atlas, pictures, (types) => looks[kinds.findLastIndex((kind) => types.includes(kind))], keys);
 }
 
-function drawAllTypes(atlas, pictures) {
-  const keys = atlas.types.map((name, index) => dotKey(name, typeLook(index).colour, typeLook(index).shape));
-  return drawPictures(atlas, pictures, (types) => (types.length ? typeLook(types.at(-1)) : null), keys);
-}
-
-function drawPair(atlas, { source, target, pictures }) {
-  if (!source && atlas) return drawAllTypes(atlas, pictures);
+function drawPair(atlas, { source, target, region, pictures }) {
+  if (!source && atlas) return drawCommonTypes(atlas, pictures);
   const names = [...new Set([source, target])].filter((name) => name !== "*");
   const kinds = names.map((name) => atlas?.types.indexOf(name));
   const looks = [{ colour: COLOURS[0], shape: 0 }, { colour: COLOURS[1], shape: 1 }, { colour: "black", shape: 2 }];
   const overlap = (types) => kinds.length > 1 && kinds.every((kind) => types.includes(kind));
   if (atlas?.images.some((image) => image.layers.some((layer) => overlap(layer.types)))) names.push("both");
   const lookOf = (types) => looks[overlap(types) ? 2 : kinds.findIndex((kind) => types.includes(kind))];
-  return drawPictures(atlas, pictures, lookOf, names.map((name, index) => dotKey(name, looks[index].colour, looks[index].shape)));
+  return drawPictures(atlas, pictures, lookOf, names.map((name, index) => dotKey(name, looks[index].colour, looks[index].shape)), region);
 }
