@@ -58,16 +58,18 @@ def by_hand(adata, table, *further):
 
 
 def bell_mccaffrey(fit, weights, clusters, term):
-    """The CR2 error and its degrees of freedom, from whole matrices."""
-    roots = np.sqrt(np.asarray(weights * fit.mu))
-    x, residuals = fit.model.exog * roots[:, None], np.asarray(fit.resid_response) / fit.mu * roots
+    """The CR2 error, its degrees of freedom and the skewness, from whole matrices."""
+    mean = getattr(fit, "mu", 1)
+    roots = np.sqrt(np.asarray(weights * mean))
+    x, residuals = fit.model.exog * roots[:, None], np.asarray(fit.model.endog - fit.fittedvalues) / mean * roots
     shrink, lever = np.eye(len(x)) - x @ np.linalg.pinv(x), np.linalg.pinv(x)[fit.model.exog_names.index(term)]
     rows = [np.flatnonzero(clusters == cluster) for cluster in np.unique(clusters)]
     levers = [linalg.sqrtm(np.linalg.pinv(shrink[np.ix_(own, own)], 1e-8, True)).real @ lever[own] for own in rows]
     columns = np.column_stack([shrink[:, own] @ g for own, g in zip(rows, levers, strict=True)])
     eigenvalues = np.linalg.eigvalsh(columns.T @ columns)
-    variance = sum((g @ residuals[own]) ** 2 for own, g in zip(rows, levers, strict=True))
-    return np.sqrt(variance), eigenvalues.sum() ** 2 / (eigenvalues**2).sum()
+    influences = np.array([g @ residuals[own] for own, g in zip(rows, levers, strict=True)])
+    se = np.linalg.norm(influences)
+    return se, eigenvalues.sum() ** 2 / (eigenvalues**2).sum(), (influences**3).sum() / se**3
 
 
 @pytest.mark.filterwarnings("ignore:Matrix is singular")
@@ -95,10 +97,14 @@ def test_groups_follow_the_weighted_poisson_model(options, formula, terms):
     assert result["table"]["term"].tolist() == list(terms)
     assert result["params"]["effect"] == "fold change"
     for row, term in zip(result["table"].itertuples(), terms.values(), strict=True):
-        coef, (se, freedom) = fit.params[term], bell_mccaffrey(fit, subjects["weight"], subjects["patient"], term)
+        coef, (se, freedom, skew) = fit.params[term], bell_mccaffrey(fit, subjects["weight"], subjects["patient"], term)
+        ends = np.array(stats.t.interval(0.95, freedom, coef, se))
+        if "paired" in options:
+            ends[int(skew > 0)] += se * skew * (2 * 1.96**2 + 1) / 6
+        statistic = stats.t.isf(0.025, freedom) * coef / (coef - ends[int(coef < 0)])
         assert row.effect == pytest.approx(np.exp(coef))
-        assert row.pvalue == pytest.approx(2 * stats.t.sf(abs(coef / se), freedom), rel=1e-5)
-        assert (row.ci_low, row.ci_high) == pytest.approx(np.exp(stats.t.interval(0.95, freedom, coef, se)), rel=1e-5)
+        assert row.pvalue == pytest.approx(2 * stats.t.sf(abs(statistic), freedom), rel=1e-5)
+        assert (row.ci_low, row.ci_high) == pytest.approx(np.exp(ends), rel=1e-5)
         assert (row.n_subjects, row.n_libraries, row.n_radii) == (18, 54, 3)
 
 
@@ -109,13 +115,17 @@ def test_differences_are_weighted_least_squares_with_hc2_and_pairs_a_t_test():
     result = compare(adata, table, value="shifted", **DESIGNS["covariate"])
     row = result["table"].iloc[0]
     assert (result["params"]["effect"], row.effect) == ("difference", pytest.approx(fit.params.iloc[1]))
-    assert (row.ci_high - row.effect) / fit.bse.iloc[1] == pytest.approx(stats.t.isf(0.025, 30), rel=0.01)
+    _, freedom, _ = bell_mccaffrey(fit, subjects["weight"], subjects["patient"], "group[T.y]")
+    assert (row.ci_high - row.effect) / fit.bse.iloc[1] == pytest.approx(stats.t.isf(0.025, freedom))
 
     two = adata[adata.obs["visit"] != "during"]
     table = table[table["library"].isin(two.obs["library"])].assign(n_source=9, n_target=9)
     after, before = table.groupby("library")["shifted"].mean().to_numpy().reshape(-1, 2).T
     row = compare(two, table, value="shifted", **DESIGNS["paired"])["table"].iloc[0]
-    assert row.pvalue == pytest.approx(stats.ttest_rel(before, after).pvalue)
+    short_side = int(stats.skew(before - after) < 0)
+    expected = stats.ttest_rel(before, after).confidence_interval()
+    assert (row.ci_low, row.ci_high)[short_side] == pytest.approx(expected[short_side])
+    assert row.ci_high - row.ci_low > expected.high - expected.low
 
 
 def test_beyond_abundance_is_the_larger_of_two_pvalues():
@@ -138,7 +148,10 @@ def test_outcomes_follow_statsmodels():
     result = compare(adata, table, **DESIGNS["survival"])
     row = result["table"].iloc[0]
     assert (row.effect, row.n_events) == (pytest.approx(np.exp(cox.params[0])), subjects["event"].sum())
-    assert np.log(row.ci_high / row.effect) == pytest.approx(1.96 * cox.bse[0], rel=0.2)
+    statistic = stats.t.isf(row.pvalue / 2, len(subjects) - 3)
+    assert np.log(row.ci_high / row.effect) == pytest.approx(
+        abs(cox.params[0]) * stats.t.isf(0.025, len(subjects) - 3) / statistic
+    )
     assert result["params"]["effect"] == "hazard ratio per standard deviation"
 
 
@@ -207,6 +220,7 @@ def test_thinning_one_group_of_real_patients_changes_abundance_but_not_arrangeme
     assert abundance["effect"].median() == pytest.approx(0.25, rel=0.1)
 
 
+@pytest.mark.filterwarnings("ignore:Hazards are not proportional")
 @given(st.integers(0, 99), st.floats(1e-6, 1e6), st.sampled_from(sorted(DESIGNS)))
 def test_units_and_row_order_change_nothing(seed, scale, design):
     adata, table = ratios(rng=seed)
@@ -230,7 +244,7 @@ def test_group_curves_at_one_radius_are_the_groups_means():
     first, second = result["by_radius"].itertuples()
     subjects = by_hand(adata, table[table["r"] == 2]).query("group == 'x'")
     fit = smf.glm("value ~ 1", subjects, family=sm.families.Poisson(), var_weights=subjects["weight"]).fit(tol=1e-12)
-    se, freedom = bell_mccaffrey(fit, subjects["weight"], subjects["patient"], "Intercept")
+    se, freedom, _ = bell_mccaffrey(fit, subjects["weight"], subjects["patient"], "Intercept")
     assert (first.ci_low, first.ci_high) == pytest.approx(
         np.exp(stats.t.interval(0.95, freedom, fit.params.iloc[0], se))
     )

@@ -106,7 +106,7 @@ class Survival:
         # The error is the one that gives this test's statistic, so that the interval agrees with the p-value.
         with np.errstate(invalid="ignore", divide="ignore"):
             se = np.where(np.abs(statistic) < 1e-4, np.sqrt(fit.covariance[:, :1, 0]), np.abs(coef / statistic))
-        finding = Finding.of(Estimates(np.where(np.isnan(statistic), np.nan, coef), se, test.freedom), log=True)
+        finding = Finding.of(replace(test, coef=np.where(np.isnan(statistic), np.nan, coef), se=se), log=True)
         proportional = np.where(np.isfinite(finding.ci_low), fit.proportional_hazards()[:, None], np.nan)
         return replace(finding, pvalue=test.pvalue, pvalue_proportional=proportional)
 

@@ -22,16 +22,26 @@ class Estimates:
     coef: Floats
     se: Floats
     freedom: Floats
+    skewness: Floats  # of the coefficient; 0 where it is not allowed for
+
+    def _se_toward(self, side: Floats | int) -> Floats:
+        """Return the error above (1) or below (-1) the coefficient.
+
+        A sample that lacks the rare large values has both a low mean and a low variance, so a t interval is too short
+        on the side of the long tail. That side is lengthened by the first term of Edgeworth's series at 95%.
+        """
+        quantile = special.stdtrit(self.freedom, 0.975)
+        return self.se * (1 + np.maximum(side * self.skewness, 0) * (2 * 1.96**2 + 1) / 6 / quantile)
 
     @property
     def pvalue(self) -> Floats:
-        return 2 * special.stdtr(self.freedom, -np.abs(self.coef / self.se))
+        return 2 * special.stdtr(self.freedom, -np.abs(self.coef / self._se_toward(-np.sign(self.coef))))
 
     @property
     def interval(self) -> tuple[Floats, Floats]:
         """The ends of the 95% interval."""
-        half = special.stdtrit(self.freedom, 0.975) * self.se
-        return self.coef - half, self.coef + half
+        quantile = special.stdtrit(self.freedom, 0.975)
+        return self.coef - quantile * self._se_toward(-1), self.coef + quantile * self._se_toward(1)
 
     @property
     def endless(self) -> Flags:
@@ -39,7 +49,7 @@ class Estimates:
         return np.abs(self.coef) > 15
 
     def first(self, n_terms: int) -> "Estimates":
-        return Estimates(self.coef[:, :n_terms], self.se[:, :n_terms], self.freedom[:, :n_terms])
+        return Estimates(*(field[:, :n_terms] for field in (self.coef, self.se, self.freedom, self.skewness)))
 
 
 @dataclass(frozen=True)
@@ -67,7 +77,8 @@ def plain_regression(values: Floats, present: Flags, design: Floats, paired: boo
     freedom = present.sum(axis=(1, 2)) - n_parameters
     freedom = np.where(freedom > 0, freedom, np.nan)[:, None]
     variance = (fit.residuals**2).sum(axis=(1, 2))[:, None] / freedom * (fit.levers**2).sum(axis=(1, 2))
-    return _estimates(fit, variance, np.broadcast_to(freedom, variance.shape), unit).first(design.shape[-1])
+    freedom = np.broadcast_to(freedom, variance.shape)
+    return _estimates(fit, variance, freedom, np.zeros_like(variance), unit).first(design.shape[-1])
 
 
 def robust_regression(values: Floats, weights: Floats, design: Floats, log: bool, paired: bool = False) -> Estimates:
@@ -82,7 +93,11 @@ def robust_regression(values: Floats, weights: Floats, design: Floats, log: bool
         fit, unit = _quasi_poisson(values, weights, full, paired), np.ones_like(unit)
     else:
         fit = _least_squares(values, weights, full, paired)
-    return _estimates(fit, *_sandwich(fit), unit).first(design.shape[-1])
+    variance, freedom, skewness = _sandwich(fit)
+    if not paired:
+        # Between groups the two tails largely cancel, and the degrees of freedom already err on the safe side.
+        skewness = np.zeros_like(skewness)
+    return _estimates(fit, variance, freedom, skewness, unit).first(design.shape[-1])
 
 
 def _in_own_unit(values: Floats, present: Flags) -> tuple[Floats, Floats]:
@@ -97,10 +112,11 @@ def _with_intercept(design: Floats, paired: bool) -> Floats:
     return design if paired else np.concatenate([design, np.ones((*design.shape[:-1], 1))], axis=-1)
 
 
-def _estimates(fit: _LeastSquares, variance: Floats, freedom: Floats, unit: Floats) -> Estimates:
+def _estimates(fit: _LeastSquares, variance: Floats, freedom: Floats, skewness: Floats, unit: Floats) -> Estimates:
     se = np.sqrt(variance)
     known = fit.estimable & (se > _ROUNDING)
-    return Estimates(np.where(fit.estimable, fit.coef * unit, np.nan), np.where(known, se * unit, np.nan), freedom)
+    coef = np.where(fit.estimable, fit.coef * unit, np.nan)
+    return Estimates(coef, np.where(known, se * unit, np.nan), freedom, skewness)
 
 
 def _least_squares(values: Floats, weights: Floats, design: Floats, paired: bool) -> _LeastSquares:
@@ -143,8 +159,8 @@ def _quasi_poisson(values: Floats, weights: Floats, design: Floats, paired: bool
     return step(np.ones(len(values), bool))[0]
 
 
-def _sandwich(fit: _LeastSquares) -> tuple[Floats, Floats]:
-    """Return the bias-reduced sandwich variance of each term, and its degrees of freedom (Bell and McCaffrey).
+def _sandwich(fit: _LeastSquares) -> tuple[Floats, Floats, Floats]:
+    """Return each term's bias-reduced sandwich variance, its degrees of freedom (Bell and McCaffrey), and its skewness.
 
     A fit shrinks a subject's residuals e by I − H, where H is its block of the hat matrix. With the levers l and
     g = (I − H)^(−1/2) l, the variance Σ (g·e)² is therefore unbiased if the weights are right; with one visit it is
@@ -156,7 +172,9 @@ def _sandwich(fit: _LeastSquares) -> tuple[Floats, Floats]:
     shrinkage, axes = np.linalg.eigh(np.eye(hat.shape[-1]) - hat)
     stretch = np.where(shrinkage > 1e-7, 1 / np.sqrt(np.maximum(shrinkage, 1e-7)), 0)
     levers = axes @ (stretch[..., None] * (axes.swapaxes(2, 3) @ fit.levers))
-    variance = (np.einsum("psvt,psv->pst", levers, fit.residuals) ** 2).sum(axis=1)
+    influences = np.einsum("psvt,psv->pst", levers, fit.residuals)
+    variance = (influences**2).sum(axis=1)
+    skewness = (influences**3).sum(axis=1) / np.maximum(variance, _ROUNDING**2) ** 1.5
 
     covariance = np.einsum("psvk,psvl->pkl", fit.levers, fit.levers)
     lengths = (levers**2).sum(axis=2).swapaxes(1, 2)  # g·g by pair, term and subject
@@ -168,7 +186,7 @@ def _sandwich(fit: _LeastSquares) -> tuple[Floats, Floats]:
     trace_of_square = (lengths * (lengths - 2 * own)).sum(axis=2) + (small * small.swapaxes(2, 3)).sum(axis=(2, 3))
     # If a term rests on one subject, that subject has no residual, and the trace falls short of the true variance.
     complete = (trace > (1 - 1e-5) * np.diagonal(covariance, axis1=1, axis2=2)) & (trace_of_square > 0)
-    return np.where(complete, variance, np.nan), trace**2 / np.where(complete, trace_of_square, np.nan)
+    return np.where(complete, variance, np.nan), trace**2 / np.where(complete, trace_of_square, np.nan), skewness
 
 
 def weighted_means(values: Floats, weights: Floats, log: bool) -> tuple[Floats, Floats, Floats]:
