@@ -3,6 +3,12 @@
 import anndata as ad
 import numpy as np
 import pandas as pd
+import pytest
+
+#: For tests that drop curves or subjects on their way to another fact. What is said of that is tested on its own.
+losses_allowed = pytest.mark.filterwarnings(
+    "ignore:.*(are left out|are dropped|no value at some radii|no rows in the table):tissuestat.TissuestatWarning"
+)
 
 
 def made_up(n_subjects=24, n_pairs=1, n_radii=4, rng=0, between=1.0):

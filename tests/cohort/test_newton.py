@@ -7,11 +7,13 @@ from scipy import optimize
 
 from tissuestat._cohort.design import basis_of
 from tissuestat._cohort.newton import fit_many
+from tissuestat._cohort.survival import RiskSets, fit_cox
 from tissuestat._inference.combine import cauchy_combination, truncated
 
 
 def fit(model, x, covariates, outcome, event):
-    return fit_many(model, x[None, :, None], basis_of(covariates)[0], outcome, event, True)[:, 0, 0]
+    fits = fit_many(model, x[None, :, None], basis_of(covariates)[0], outcome, event, True)
+    return [own.item() for own in (fits.coef, fits.se, fits.robust_se, fits.n_subjects)]
 
 
 @given(st.integers(0, 999), st.sampled_from(["cox", "logistic", "linear"]), st.sampled_from([1e-5, 1, 1e5]))
@@ -26,6 +28,9 @@ def test_agrees_with_statsmodels(seed, model, scale):
     design, outcome, event = design[5:], outcome[5:], event[5:]
     if model == "cox":
         truth = sm.PHReg(outcome, design, event, ties="efron").fit()
+        order = np.argsort(-outcome)
+        twin = fit_cox(RiskSets(outcome[order], event[order] > 0, np.ones((1, 65), bool)), design[None, order])
+        assert (coef * scale, (se * scale) ** 2) == pytest.approx((twin.coef[0, 0], twin.covariance[0, 0, 0]), rel=1e-6)
     else:
         peer, options = (sm.OLS, {}) if model == "linear" else (sm.Logit, {"disp": 0})
         peer = peer(outcome, sm.add_constant(design, prepend=False))

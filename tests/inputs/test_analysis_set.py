@@ -89,7 +89,7 @@ def test_subjects_without_rows_in_the_table_are_named():
 def test_batches_on_different_grids_are_refused(radii):
     adata, table = noise()
     table.loc[table["i"] >= 20, "r"] = np.tile(radii, 20)
-    with pytest.raises(ValueError, match="must share one grid.*'I0' and 'I20'"):
+    with pytest.raises(ValueError, match=r"must share one grid.*'I0' and 'I20'"):
         ts.tl.association(adata, table, outcome_key="g")
 
 
@@ -152,7 +152,7 @@ def test_numbers_are_not_taken_for_levels_in_silence():
         ["NA", *map(str, ages[1:])],
         pd.Categorical(ages % 8),
     )
-    with pytest.raises(ValueError, match="holds numbers, but also text: 'NA'.*to_numeric"):
+    with pytest.raises(ValueError, match=r"holds numbers, but also text: 'NA'.*to_numeric"):
         ts.tl.mixed_model(adata, table, group_key="g", covariates=["typed"])
     warned("count as 8 levels", ts.tl.mixed_model, adata, table, group_key="g", covariates=["batch"])
     warned(r"count as \d+ groups.*have one image", ts.tl.fanova, adata, table, group_key="age")

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from curves import made_up
+from curves import losses_allowed, made_up
 
 import tissuestat as ts
 
@@ -12,6 +12,7 @@ def aggregate(adata, table, **options):
 
 @pytest.mark.parametrize("method", ["mean", "diggle", "baddeley", "landau"])
 @pytest.mark.parametrize("target", ["a", "b", "*"])
+@losses_allowed
 def test_means_follow_their_formulas(method, target):
     adata, table = made_up()
     table["target"] = target
@@ -31,6 +32,7 @@ def test_means_follow_their_formulas(method, target):
     assert found["value"].isna().equals(found["n_libraries"] == 0)
 
 
+@losses_allowed
 def test_a_ratio_is_derived_only_where_the_table_has_none():
     adata, table = made_up()
     table["observed"], table["expected"] = 3 + table["excess"], np.where(table["r"] == 2, 0, 1 + table["r"])

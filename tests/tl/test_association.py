@@ -6,7 +6,7 @@ import numpy as np
 import plain
 import pytest
 import statsmodels.formula.api as smf
-from curves import by_patient, made_up
+from curves import by_patient, losses_allowed, made_up
 from scipy import stats
 from shared_data import cohort, reference
 
@@ -47,6 +47,7 @@ def published(model):
 
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("aggregation", MEANS)
+@losses_allowed
 def test_fits_match_r(model, aggregation):
     result, truth = published(model)[aggregation]
     assert (result["params"]["model"], result["table"]["n_subjects"].item()) == (model, truth["n_subjects"].iloc[0])
@@ -63,6 +64,7 @@ def test_fits_match_r(model, aggregation):
         for name in MEANS
     ],
 )
+@losses_allowed
 def test_omnibus_matches_r(model, aggregation):
     result, truth = published(model)[aggregation]
     assert result["table"]["pvalue"].item() == pytest.approx(truth["omnibus_pvalue"].iloc[0], abs=0.005)
@@ -101,6 +103,7 @@ def test_an_ensemble_of_identical_images_is_the_plain_test(aggregation):
     np.testing.assert_allclose(many, np.where(once > 0.5, np.floor(10 * once) / 10, once), rtol=1e-6)
 
 
+@losses_allowed
 def test_combo_leans_on_large_images_and_resample_warns():
     adata, table = made_up(60, n_radii=1, between=0)
     first = table["library"].isin(adata.obs.drop_duplicates("patient")["library"])
@@ -210,6 +213,7 @@ def test_permuting_holds_the_level_with_outlying_curves(outcome, covariates):
     plain.assert_level(found["pvalue"])
 
 
+@losses_allowed
 def test_permuting_takes_curves_with_gaps_and_any_threads_but_no_ensemble():
     adata, table = made_up(30, n_pairs=2)
     table.loc[(table["r"] == 4) & (table.index < 60), "excess"] = np.nan

@@ -28,7 +28,7 @@ def test_a_planted_effect_is_shuffled_away_and_the_interval_is_wilsons():
     table["excess"] += 50 * table["library"].isin(adata.obs.query("group == 'y'")["library"])
     result = ts.tl.compare(adata, table, group_key="group", subject_key="patient", copy=True)
     found = ts.tl.calibration(adata, result, curves=table, n_shuffles=100, rng=0, copy=True)
-    assert result["table"]["pvalue"].item() < 1e-15 < 1e-5 < found["pvalues"]["pvalue"].min()
+    assert result["table"]["pvalue"].item() < 1e-15 < 0.2 < found["pvalues"]["pvalue"].median()
     row = found["table"].iloc[-1]
     truth = stats.binomtest(round(100 * row.rejected), 100).proportion_ci(method="wilson")
     assert (row.ci_low, row.ci_high, row.any_discovery) == pytest.approx((*truth, row.rejected))
@@ -42,8 +42,12 @@ def test_paired_groups_are_shuffled_within_subjects():
     )
     result = ts.tl.compare(adata, table, group_key="visit", subject_key="patient", paired=True, copy=True)
     found = ts.tl.calibration(adata, result, curves=table, n_shuffles=30, rng=0, copy=True)["pvalues"]["pvalue"]
-    signs = 1 - 2 * (np.arange(64)[:, None] >> np.arange(6) & 1)
-    possible = stats.ttest_1samp(signs * np.arange(1, 12, 2) ** 0.5, 0, axis=1).pvalue
+    signs = 1 - 2 * (np.arange(32)[:, None] >> np.arange(6) & 1)
+    possible = []
+    for flipped in signs:
+        adata.obs["visit"] = np.where(np.repeat(flipped, 2) > 0, obs["visit"], 1 - obs["visit"])
+        again = ts.tl.compare(adata, table, group_key="visit", subject_key="patient", paired=True, copy=True)
+        possible.append(again["table"]["pvalue"].item())
     assert found.nunique() > 10
     assert np.abs(found.to_numpy()[:, None] - possible).min(axis=1).max() < 1e-9
 

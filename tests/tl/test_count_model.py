@@ -70,3 +70,24 @@ def test_a_level_with_no_cells_is_nan():
     adata.obs.loc[(adata.obs["group"] == "responder") & (adata.obs["cell_type"] == "tumor"), "cell_type"] = "stroma"
     with pytest.warns(ts.TissuestatWarning, match="did not converge"):
         assert count_model(adata, groups=["tumor"], covariates=["group"])["table"]["pvalue"].isna().all()
+
+
+def test_each_type_has_its_own_effect():
+    adata = ts.datasets.simulate_cohort(40, n_images=1, n_cells=200, rng=0)
+    obs, rng = adata.obs, np.random.default_rng(0)
+    obs["cell_type"] = np.where(rng.random(len(obs)) < np.where(obs["group"] == "responder", 0.3, 0.1), "T", "tumor")
+    by_type = count_model(adata, covariates=["group"])["by_type"].set_index("source")
+    for name in ("T", "tumor"):
+        alone = count_model(adata, groups=[name], covariates=["group"])["table"].iloc[-1]
+        assert by_type.loc[name, "coef"] == pytest.approx(alone.coef)
+        assert alone.robust_se < by_type.loc[name, "robust_se"] < 1.1 * alone.robust_se
+    assert by_type.loc["T", "coef"] == pytest.approx(np.log(3), abs=0.3)
+
+
+def test_a_level_of_one_subject_has_no_pvalue():
+    adata = ts.datasets.simulate_cohort(45, n_images=1, n_cells=100, rng=0)
+    adata.obs["site"] = np.where(adata.obs["patient"] == "P01", "rare", "common")
+    with pytest.warns(ts.TissuestatWarning, match=r"site\[rare\]' rests on one"):
+        result = count_model(adata, groups=["tumor"], covariates=["site"])
+    assert result["table"]["pvalue"].isna().tolist() == [False, True]
+    assert result["by_type"]["pvalue"].isna().all()

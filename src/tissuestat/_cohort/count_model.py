@@ -1,8 +1,7 @@
 """The Poisson GEE of cell counts."""
 
-import threading
-import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -11,8 +10,7 @@ from .._core import Floats, Ints
 from .regression import Estimates, robust_regression
 
 CORRELATIONS = ("exchangeable", "independence", "unstructured")
-# Warning filters belong to the whole process, and two threads that save and restore them at once would corrupt them.
-_filters_lock = threading.Lock()
+_MOST_ROUNDS = 100
 
 
 @dataclass(frozen=True)
@@ -34,24 +32,40 @@ def poisson_gee(counts: Ints, design: Floats, areas: Floats, subject: Ints, row:
     """Fit counts on `design`, with log area as the offset. Each count is one `row` of its `subject`'s."""
     from statsmodels.genmod import cov_struct, families
     from statsmodels.genmod.generalized_estimating_equations import GEE
-    from statsmodels.tools.sm_exceptions import ModelWarning
 
     nothing = np.full(design.shape[1], np.nan)
     failure = CountFit(nothing, nothing, nothing, np.nan)
     structure = getattr(cov_struct, correlation.capitalize() if row.any() else "Independence")()
     units = np.abs(design).max(axis=0)
-    # The fit is judged by its result, so statsmodels' own warnings are held back.
-    with _filters_lock, warnings.catch_warnings(action="ignore", category=ModelWarning), np.errstate(all="ignore"):
+    with np.errstate(all="ignore"):
         model = GEE(counts, design / units, subject, row, families.Poisson(), structure, offset=np.log(areas))
+        start = np.linalg.lstsq(model.exog, np.log((counts + 0.5) / areas), rcond=None)[0]
         try:
-            fit = model.fit(scale="X2", maxiter=200, ctol=1e-9)
+            fit = _converged(model, start)
         except (np.linalg.LinAlgError, ValueError):
             return failure
-        # A rate that runs off to 0, as for a level with no cells, stops the iteration without a finite estimate.
-        if fit is None or not fit.converged or not fit.fittedvalues.min() > 1e-6:
+        if fit is None:
             return failure
         naive, robust = fit.standard_errors("naive"), fit.standard_errors("robust")
     return CountFit(fit.params / units, naive / units, robust / units, float(fit.scale))
+
+
+def _converged(model: Any, start: Floats) -> Any:
+    """Fit a GEE, or return None.
+
+    statsmodels warns when it gives up, and holding that back would change the filters of the whole process. So it
+    takes two steps at a time, with a tolerance that any step meets, and convergence is judged here.
+    """
+    for round_ in range(_MOST_ROUNDS):
+        # The correlation is first estimated once the means are near.
+        fit = model.fit(scale="X2", ctol=np.inf, start_params=start.copy(), first_dep_update=0 if round_ else 8)
+        # A rate that runs off to 0, as for a level with no cells, has no finite estimate.
+        if fit is None or not fit.fittedvalues.min() > 1e-6:
+            return None
+        if np.abs(fit.params - start).max() < 1e-9:
+            return fit
+        start = fit.params
+    return None
 
 
 def effects_by_type(counts: Ints, areas: Floats, covariates: Floats) -> Estimates:
@@ -65,4 +79,4 @@ def effects_by_type(counts: Ints, areas: Floats, covariates: Floats) -> Estimate
     fit = robust_regression(rates, weights, np.concatenate([terms, regions], axis=2)[None], log=True)
     fit = fit.first(len(units))
     finite = ~fit.endless
-    return Estimates(np.where(finite, fit.coef / units, np.nan), np.where(finite, fit.se / units, np.nan), fit.freedom)
+    return replace(fit, coef=np.where(finite, fit.coef / units, np.nan), se=np.where(finite, fit.se / units, np.nan))

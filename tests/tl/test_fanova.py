@@ -6,7 +6,7 @@ import pandas as pd
 import plain
 import pytest
 import statsmodels.formula.api as smf
-from curves import by_patient, made_up
+from curves import by_patient, losses_allowed, made_up
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
@@ -28,6 +28,7 @@ def published():
     return ad.AnnData(obs=obs.set_axis(obs.index.astype(str))), curves
 
 
+@losses_allowed
 def test_matches_spaceanova(published):
     for method in ("univariate", "multivariate"):
         table = fanova(*published, method=method)["table"].merge(reference("fanova"), on=["source", "target"])
@@ -37,6 +38,7 @@ def test_matches_spaceanova(published):
 
 
 @pytest.mark.parametrize("test", ["means", "variances"])
+@losses_allowed
 def test_graphical_matches_get(published, test):
     table = fanova(*published, method="graphical", test=test, n_perms=19_999)["table"]
     table = table.merge(reference("fanova_graphical"), on=["source", "target"])
@@ -108,6 +110,7 @@ def test_level(method, case):
 
 @pytest.mark.parametrize("method", ["univariate", "multivariate"])
 @pytest.mark.filterwarnings("ignore:.*results are NaN")
+@losses_allowed
 def test_level_with_groups_shuffled_among_real_patients(method):
     adata, rng = cohort("crc_codex"), np.random.default_rng(0)
     types = adata.obs["cell_type"].value_counts().index[:5]
@@ -121,6 +124,7 @@ def test_level_with_groups_shuffled_among_real_patients(method):
     assert 0.03 < (np.array(pvalues) <= 0.05).mean() < 0.07
 
 
+@losses_allowed
 def test_holes_in_one_group_fool_csr_but_not_shuffled_labels():
     pvalues, rng = {"labels": [], "csr": []}, np.random.default_rng(0)
     for _ in range(20):
@@ -188,27 +192,12 @@ def test_untestable_pairs_are_nan_with_their_reasons(method):
     assert found["pvalue_adj"].iloc[3] == found["pvalue"].iloc[3]
 
 
-def test_mixed_model_matches_statsmodels_and_a_t_test_of_balanced_subjects():
-    adata, table = made_up(40)
-    options = {"group_key": "group", "subject_key": "patient", "copy": True}
-    found = ts.tl.mixed_model(adata, table, covariates=["age"], **options)["table"]
-    images = adata.obs.join(table.groupby("library")["excess"].mean(), on="library")
-    truth = smf.mixedlm("excess ~ group + age", images, groups="patient").fit()
-    assert found["term"].tolist() == ["group[y]", "age"]
-    np.testing.assert_allclose(found["coef"], truth.fe_params.iloc[1:], rtol=1e-3)
-    np.testing.assert_allclose(found["se"], truth.bse_fe.iloc[1:], rtol=0.02)
-    for size in (1, 2):
-        kept = images[images.groupby("patient")["age"].transform("size") >= size].groupby("patient").head(size)
-        means = kept.groupby(["group", "patient"])["excess"].mean()
-        pvalue = ts.tl.mixed_model(adata, table[table["library"].isin(kept["library"])], **options)["table"]["pvalue"]
-        assert pvalue.item() == pytest.approx(stats.ttest_ind(means["x"], means["y"]).pvalue, rel=1e-3)
-
-
-@pytest.mark.parametrize("between", [0, 1])
-def test_mixed_model_holds_its_level(between):
-    adata, table = made_up(12, n_pairs=150, between=between)
-    found = ts.tl.mixed_model(adata, table, group_key="group", subject_key="patient", copy=True)["table"]
-    plain.assert_level(found["pvalue"], 0.2, conservative=not between)
+def test_variances_of_small_groups_warn_and_permuting_holds_the_level():
+    adata, table = made_up(8, n_pairs=600, n_radii=6)
+    with pytest.warns(ts.TissuestatWarning, match="variances reject too often"):
+        assert (fanova(adata, table, test="variances")["table"]["pvalue"] <= 0.05).mean() > 0.1
+    found = fanova(adata, table, test="variances", permute=True, n_perms=199)["table"]
+    plain.assert_level(found["pvalue"], conservative=True)
 
 
 @pytest.mark.parametrize(
