@@ -293,7 +293,17 @@ def test_regions_are_tested_one_by_one():
         own = result[name].query("region == 'rim'").filter(["effect", "pvalue", "value"])
         np.testing.assert_allclose(own, compare(adata, rim, **GROUPS)[name][own.columns])
     sites = core.assign(region=np.where(core["library"] < 50, "head", "tail"))
-    assert "region" not in compare(adata, sites, **GROUPS)["table"]
+    with pytest.warns(ts.TissuestatWarning, match="all regions are tested together"):
+        assert "region" not in compare(adata, sites, **GROUPS)["table"]
+
+
+@quiet
+def test_regions_that_each_fill_an_image_stay_apart():
+    adata = ts.datasets.simulate_cohort(8, n_images=2, n_cells=150, rng=0)
+    adata.obs["zone"] = adata.obs["image"].str[-1]
+    ts.tl.kamp(adata, "cell_type", groups=["tumor"], library_key="image", region_key="zone", radii=[40])
+    table = compare(adata, "cell_type_kamp", **GROUPS)["table"]
+    assert table[["region", "n_libraries"]].to_numpy().tolist() == [["1", 8], ["2", 8]]
 
 
 def test_a_subject_with_one_visit_is_left_out_of_a_paired_test():

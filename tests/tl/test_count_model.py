@@ -91,3 +91,14 @@ def test_a_level_of_one_subject_has_no_pvalue():
         result = count_model(adata, groups=["tumor"], covariates=["site"])
     assert result["table"]["pvalue"].isna().tolist() == [False, True]
     assert result["by_type"]["pvalue"].isna().all()
+
+
+def test_with_their_own_areas_regions_compare_densities():
+    adata = plain.null_images(40, 600, {"a": 0.5})
+    x = adata.obsm["spatial"][:, 0]
+    adata.obs["region"] = np.where(x < np.quantile(x, 0.25), "narrow", "wide")
+    options = {"groups": ["a"], "region_key": "region", "subject_key": None}
+    shared, own = (count_model(adata, area=area, **options) for area in ("image", "region"))
+    assert shared["table"]["coef"][1] == pytest.approx(np.log(3), abs=0.07)
+    assert own["table"]["coef"][1] == pytest.approx(0, abs=0.07)
+    assert own["counts"]["count"].equals(shared["counts"]["count"])

@@ -97,7 +97,7 @@ class AnalysisSet:
             self.ledger.note(
                 f"So {lost.any(axis=1).sum():,} of {len(lost):,} pairs lose {self.subjects.unit}s; "
                 f"{self.pairs.title(worst)!r} loses most, {lost[worst].sum():,} of {self.subjects.kept.sum():,}: "
-                f"{listing(names[lost[worst]])}."
+                f"{listing(dict.fromkeys(names[lost[worst]]))}."
             )
         return used
 

@@ -92,14 +92,17 @@ def default_value(table: pd.DataFrame) -> str:
     return "excess" if "excess" in table and "observed" not in table else "observed"
 
 
-def read_curves(table: pd.DataFrame, value: str, pairs: Any) -> Curves:
-    """Check a curve table, and lay out one of its columns for the chosen `pairs`."""
+def read_curves(table: pd.DataFrame, value: str, pairs: Any, by_region: bool = False) -> Curves:
+    """Check a curve table, and lay out one of its columns for the chosen `pairs`.
+
+    `by_region` says that the table is known to come from a call with `region_key`.
+    """
     missing = [column for column in ("library", "source", "target") if column not in table]
     if missing or not len(table):
         problem = f"lacks the column(s) {listing(missing)}" if missing else "has no rows"
         raise ValueError(f"`key` must be a curve table, such as `ts.tl.kamp` makes, but this one {problem}.")
     image_of, libraries = _names(table, "library").trimmed()
-    every, pair_of = _pairs(table, image_of)
+    every, pair_of = _pairs(table, _regions(table, image_of, by_region))
     radii, radius_of = _radii(table, image_of, libraries)
     shape = (len(every), len(libraries), 1 if radii is None else len(radii))
     if np.prod(shape) > max(50 * len(table), 10**7):
@@ -130,10 +133,10 @@ def _names(table: pd.DataFrame, column: str) -> Coded:
     return coded
 
 
-def _pairs(table: pd.DataFrame, image_of: Ints) -> tuple[Pairs, Ints]:
+def _pairs(table: pd.DataFrame, regions: Coded | None) -> tuple[Pairs, Ints]:
     """List the distinct pairs, and tell which each row belongs to."""
     sources, targets = _names(table, "source"), _names(table, "target")
-    types, regions = merge_names([sources.names, targets.names]), _regions(table, image_of)
+    types = merge_names([sources.names, targets.names])
     sizes = (1 if regions is None else len(regions.names), len(types), len(types))
     region_of = 0 if regions is None else regions.codes.astype(np.int64)
     keys = (region_of * np.int64(len(types)) + sources.recoded(types).astype(np.int64)) * len(types)
@@ -143,14 +146,14 @@ def _pairs(table: pd.DataFrame, image_of: Ints) -> tuple[Pairs, Ints]:
     return Pairs(types, np.column_stack([source, target]), regions), pair_of
 
 
-def _regions(table: pd.DataFrame, image_of: Ints) -> Coded | None:
+def _regions(table: pd.DataFrame, image_of: Ints, by_region: bool) -> Coded | None:
     """Read the column of regions, unless it only says where in the body each whole image is from."""
     if "region" not in table or table["region"].isna().any():
         return None
     regions = encode(table["region"]).trimmed()
     last = np.zeros(image_of.max() + 1, int)
     last[image_of] = regions.codes
-    return regions if len(regions.names) == 1 or (last[image_of] != regions.codes).any() else None
+    return regions if by_region or len(regions.names) == 1 or (last[image_of] != regions.codes).any() else None
 
 
 def _radii(table: pd.DataFrame, image_of: Ints, libraries: Sequence[str]) -> tuple[Floats | None, Ints]:

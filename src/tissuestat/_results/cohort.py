@@ -49,13 +49,16 @@ def read_analysis_set(
     source = obs_of(adata, table_key)
     table, recorded = curves_behind(adata, key, table_key)
     value = default_value(table) if value is None else value
-    curves = read_curves(table, value, pairs)
+    curves = read_curves(table, value, pairs, "region_key" in recorded)
     min_cells = settle_min_cells(curves, min_cells, aggregation)
     library_key = recorded.get("library_key") if library_key is None else library_key
     params = {
         "key": key if isinstance(key, str) else None,
         "curves": recorded.get("tool"),
+        "statistic": recorded.get("statistic", recorded.get("mode")),
         "cluster_key": recorded.get("cluster_key"),
+        "region_key": recorded.get("region_key"),
+        "strata_key": recorded.get("strata_key"),
         "unit": recorded.get("unit"),
         "library_key": library_key,
         "subject_key": subject_key,
@@ -64,7 +67,13 @@ def read_analysis_set(
         "pairs": [list(pair) for pair in dict.fromkeys(curves.pairs.names)],
         "n_cells": cells_behind(source),
     }
-    subjects = Subjects(source, curves.libraries, library_key, subject_key, Ledger(), visit_key)
+    ledger = Ledger()
+    if "region" in table and curves.pairs.regions is None:
+        ledger.note(
+            "The table's `region` does not divide any image, or has gaps, so all regions are tested together. To test "
+            "one, keep only its rows."
+        )
+    subjects = Subjects(source, curves.libraries, library_key, subject_key, ledger, visit_key)
     return AnalysisSet(curves, subjects, min_cells, params, recorded)
 
 

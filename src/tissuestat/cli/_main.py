@@ -18,6 +18,7 @@ from .demo import demo
 from .run import TOOLS, run
 
 _COMMANDS: dict[str, Callable[..., None]] = {"demo": demo, "inspect": inspect, "run": run}
+_MOST_RADII = 1_000_000
 
 
 class _Parser(argparse.ArgumentParser):
@@ -30,7 +31,9 @@ def _radii(text: str) -> list[float]:
         if ":" not in text:
             return [float(part) for part in text.split(",")]
         first, last, step = map(float, text.split(":"))
-        if step > 0 and 0 <= (last - first) / step < 1e6:
+        if step > 0 and (last - first) / step >= _MOST_RADII:
+            raise argparse.ArgumentTypeError(f"{text!r} makes over {_MOST_RADII:,} radii; take a larger STEP")
+        if step > 0 and first <= last:
             return np.round(np.arange(first, last + step * 1e-9, step), 12).tolist()
     except ValueError:
         pass
@@ -47,7 +50,7 @@ def _parser() -> argparse.ArgumentParser:
     own = commands.add_parser(
         "run",
         help="analyse files of cells",
-        description="Write an .h5ad, a CSV for each table, and figures. Options are named after the Python arguments.",
+        description="Write a report, an .h5ad, CSV tables and figures. Options are named after the Python arguments.",
         allow_abbrev=False,
     )
     own.add_argument("files", nargs="+", type=Path, metavar="FILE", help="exports, folders of them, .h5ad or .zarr")
@@ -76,10 +79,11 @@ def _parser() -> argparse.ArgumentParser:
     add("--cluster-key", metavar="COLUMN", help="labels, or several marker columns; default: cell_type", **several)
     add("--library-key", metavar="COLUMN", help="the image of each cell; default: image, if there is that column")
     add("--spatial-key", metavar="KEY", help="the coordinates in obsm")
+    add("--markers", metavar="NAME", help="the levels for marker_kamp", **several)
     add("--groups", metavar="TYPE", help="the types to report", **several)
     add("--pairs", nargs=2, action="append", metavar=("SOURCE", "TARGET"), help="one pair; may be repeated")
     add("--radii", type=_radii, metavar="R", help="numbers, or FIRST:LAST:STEP", **several)
-    add("--window", choices=["hull", "rectangle", "ripley_rasson"])
+    add("--window", choices=["hull", "rectangle", "ripley_rasson", "tissue"])
     add("--correction", choices=["translation", "isotropic", "none"])
     add("--null", help="see each tool")
     add("--bandwidth", type=float, help="see each tool")
@@ -87,18 +91,28 @@ def _parser() -> argparse.ArgumentParser:
     add("--rng", type=int, metavar="SEED")
     add("--n-jobs", type=int, metavar="N", help="the number of threads")
 
+    add = own.add_argument_group("regions").add_argument
+    add("--regions", type=Path, metavar="FILE", help="outlines, or folders of them, named after the images", **several)
+    add("--regions-pixel-size", type=float, metavar="SIZE", help="multiply the outlines by this; default: --pixel-size")
+    add("--region-key", metavar="COLUMN", help="analyse each region on its own; default with --regions: region")
+    add("--strata-key", metavar="COLUMN", help="shuffle labels within these levels, or within the --regions")
+    add("--border", metavar="REGION", help="the region whose border boundary_profile follows")
+    add("--bands", type=float, metavar="EDGE", help="signed edges for boundary_profile, as in -50 0 50", **several)
+
     add = own.add_argument_group("cohort tools").add_argument
     add("--metadata", type=Path, metavar="FILE", help="a clinical sheet to join")
     add("--on", metavar="COLUMN", help="the column to join on; default: the library key, else the subject key")
     add("--subject-key", metavar="COLUMN", help="the subject of each image")
-    add("--group-key", metavar="COLUMN", help="run fanova between these groups")
-    add("--outcome-key", metavar="COLUMN", help="run association with this outcome")
+    add("--group-key", metavar="COLUMN", help="compare these groups; fanova runs too")
+    add("--reference", metavar="GROUP", help="the group that the others are set against; default: the first")
+    add("--paired", action="store_true", default=None, help="subjects have images in several groups")
+    add("--outcome-key", metavar="COLUMN", help="compare with this score or survival time; association runs too")
     add("--event-key", metavar="COLUMN", help="the event column of a survival outcome")
-    add("--event-value", metavar="VALUE", help="what marks an event, if it is not 1")
+    add("--event-value", metavar="VALUE", help="what marks an event, if it is not 1; several are joined by |")
     add("--covariates", metavar="COLUMN", help="to adjust for", **several)
-    add("--value", metavar="COLUMN", help="the column of the curve table to test; default: excess")
-    add("--permute", action="store_true", default=None, help="permute subjects; advised for many pairs or few subjects")
-    add("--min-cells", type=int, metavar="N", help="of each type, for an image to count; default: 10")
+    add("--value", metavar="COLUMN", help="the column of the curve table to test")
+    add("--permute", action="store_true", default=None, help="permute subjects in fanova and association")
+    add("--min-cells", type=int, metavar="N", help="of each type, for fanova and association; default: 10")
     return parser
 
 
@@ -114,6 +128,7 @@ def _as_a_command() -> Iterator[None]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
+            warnings.filterwarnings("ignore", module="docrep")  # what squidpy's docstrings say on import
             warnings.showwarning = lambda message, *_, **__: _say("warning", message)
             yield
     finally:

@@ -1,24 +1,27 @@
-"""`tissuestat run`: files in, tables and figures out."""
+"""`tissuestat run`: files in; a report, tables and figures out."""
 
-import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import anndata as ad
 import pandas as pd
 
-from .. import get, io, pl, tl
-from .._inputs.sources import find_sources
+from .. import io, pl, pp, tl
+from .._core import warn
+from .._report import report
 from .._results.results import safe_key
+from .inputs import Study, add_graph, add_regions, are_stored, join_sheet, read_study, refuse_unlabelled
+from .options import flag, taken
 from .outputs import refuse_overwriting, staged, without_a_screen, write_csv, write_figure, write_h5ad
+from .questions import answer, questions
 
-_CURVE_TOOLS = (
-    *("kamp", "k_function", "l_function", "pair_correlation", "distance_function", "envelope_test"),
+_PAIR_TOOLS = (
+    *("kamp", "marker_kamp", "k_function", "l_function", "pair_correlation", "distance_function", "envelope_test"),
     *("nn_clustering", "nn_dependence", "distribution_equality", "nhood_enrichment"),
 )
+_CURVE_TOOLS = (*_PAIR_TOOLS, "density", "boundary_profile")
 TOOLS = (*_CURVE_TOOLS, "segregation", "intensity", "type_probability", "relative_risk")
-_H5AD = "results.h5ad"
+_H5AD, _REPORT = "results.h5ad", "report.html"
 _HARMLESS = {"rng", "n_jobs", "subject_key"}  # a pipeline may pass these whatever it runs
 
 
@@ -34,88 +37,102 @@ def run(
     **options: Any,
 ) -> None:
     """Read the files, run the image tools and the cohort tools that `options` call for, and write everything."""
-    refuse_overwriting(out, [_H5AD], force)
-    tools = list(dict.fromkeys(tool))
-    tests = [name for name, key in (("fanova", "group_key"), ("association", "outcome_key")) if key in options]
-    stored = [path.suffix.lower() in (".h5ad", ".zarr") for path in files]
-    if any(stored) != all(stored):
-        raise ValueError("Pass either exports or .h5ad and .zarr files, not both.")
-    if tests and not set(tools) & set(_CURVE_TOOLS):
-        raise ValueError(f"{tests[0]} needs a tool that makes curves, such as --tool kamp.")
-    functions = [getattr(tl, name) for name in tools + tests] + [io.read_cells] * (not any(stored))
-    if unused := set(options).difference(_HARMLESS, *(_taken(function, options) for function in functions)):
-        raise ValueError(f"--{min(unused).replace('_', '-')} has no effect with these files and tools. Leave it out.")
-
-    cells, adata, library_key = _read(files, all(stored), library_key, options)
+    refuse_overwriting(out, [_H5AD, _REPORT], force)
+    tools, labels = list(dict.fromkeys(tool)), cluster_key[0] if len(cluster_key) == 1 else list(cluster_key)
+    _check(options, tools, are_stored(files))
+    study = read_study(files, library_key, options)
     if metadata is not None:
-        _join(adata, metadata, [on] if on else [library_key or "library", options.get("subject_key")])
-    labels = cluster_key[0] if len(cluster_key) == 1 else list(cluster_key)
-    if labels == "cell_type" and not any(stored) and labels not in adata.obs:
-        flags = [name for name, column in adata.obs.items() if pd.api.types.is_bool_dtype(column)]
-        markers = f", or markers among {', '.join(map(repr, flags))}" if flags else ""
-        raise ValueError(f"No column of cell types was recognised. With --cluster-key, name one{markers}.")
+        join_sheet(study, metadata, on, options.get("subject_key"))
+    has_types = tools != ["marker_kamp"]
+    if labels == "cell_type" and has_types and not are_stored(files):
+        refuse_unlabelled(study.adata)
+    options = _prepare(study, tools, options)
+
     keys: dict[str, str] = {}
     for name in tools:
-        # A collection cannot store results, so every one is returned and then kept in `adata`.
-        function, key = (
-            getattr(tl, name),
-            f"{_stem(labels)}_{'nearest_neighbor' if name == 'distance_function' else name}",
-        )
-        adata.uns[key] = function(cells, labels, library_key=library_key, copy=True, **_taken(function, options))
+        key = _run_image_tool(study, name, labels, options)
         keys[key] = name
-        for test in tests if name in _CURVE_TOOLS else ():
-            getattr(tl, test)(adata, key, **_taken(getattr(tl, test), options, "pairs", "n_perms"))
-            keys[f"{key}_{test}"] = test
+        if name in _CURVE_TOOLS:
+            for tests in questions(options, with_papers=name in _PAIR_TOOLS):
+                keys |= answer(study.adata, key, tests)
 
     without_a_screen()
     with staged(out, force) as folder:
         for key, name in keys.items():
-            for part, table in adata.uns[key].items():
-                if isinstance(table, pd.DataFrame):
-                    write_csv(table, folder / (f"{key}.csv" if part == "table" else f"{key}_{part}.csv"))
-            view = {"kind": "heatmap"} if name == "distribution_equality" and cells is not adata else {}
-            write_figure(getattr(pl, name)(adata, key, **view), folder / f"{key}.png")
-        write_figure(
-            pl.cells(cells, labels, library_key=library_key, **_taken(pl.cells, options)), folder / "cells.png"
-        )
-        write_h5ad(adata, folder / _H5AD)
+            _write_result(study, key, name, folder)
+        if has_types:
+            shown = pl.cells(study.cells, labels, library_key=study.library_key, **taken(pl.cells, options, "regions"))
+            write_figure(shown, folder / "cells.png")
+        report(study.adata, folder / _REPORT, keys=list(keys))
+        write_h5ad(study.adata, folder / _H5AD)
         count = len(list(folder.iterdir()))
-    print(f"Wrote {count} files to {out}.")
+    print(f"Wrote {count} files to {out}. Open {out / _REPORT} first.")
 
 
-def _taken(function: Callable[..., Any], options: dict[str, Any], *except_for: str) -> dict[str, Any]:
-    """Pick the options that a function has arguments for."""
-    arguments = inspect.signature(function).parameters
-    return {name: value for name, value in options.items() if name in arguments and name not in except_for}
-
-
-def _stem(labels: str | list[str]) -> str:
-    return safe_key(labels) if isinstance(labels, str) else "markers"
-
-
-def _read(
-    files: list[Path], stored: bool, library_key: str | None, options: dict[str, Any]
-) -> tuple[Any, ad.AnnData, Any]:
-    """Return the cells, the AnnData that will hold the results, and the column of image ids."""
+def _check(options: dict[str, Any], tools: list[str], stored: bool) -> None:
+    """Refuse options that would have no effect, and tools that lack one."""
+    asked = questions(options, with_papers=bool(set(tools) & set(_PAIR_TOOLS)))
+    if asked and not set(tools) & set(_CURVE_TOOLS):
+        raise ValueError("A test between subjects needs a tool that makes curves, such as --tool kamp.")
+    if "marker_kamp" in tools and "markers" not in options:
+        raise ValueError("marker_kamp needs --markers, the columns of levels to use.")
+    if "border" in options and not {"regions", "region_key", "strata_key"} & set(options):
+        raise ValueError("--border names a region. Pass --regions, or the column of regions as --region-key.")
+    used = _HARMLESS.union(*(taken(getattr(tl, name), options) for name in tools))
+    used.update(name for tests in asked for test in tests for name in test.arguments)
     if not stored:
-        library = None if library_key == "image" else library_key
-        adata = io.read_cells(files, library=library, **_taken(io.read_cells, options))
-        return adata, adata, "image"
-    # Unlike anndata's readers, this loads no `X` and names a file that cannot be read.
-    if library_key is None and "image" in find_sources(files, None)[0].keys("obs"):
-        library_key = "image"
-    if len(files) > 1:
-        return files, get.libraries(files, library_key), library_key
-    adata = (ad.read_zarr if files[0].is_dir() else ad.read_h5ad)(files[0])
-    return adata, adata, library_key
+        used.update(taken(io.read_cells, options))
+    if "regions" in options:
+        used |= {"regions", "regions_pixel_size"}
+    if "boundary_profile" in tools:
+        used.add("border")
+    if unused := set(options) - used:
+        raise ValueError(f"{flag(min(unused))} has no effect with these files and tools. Leave it out.")
+    if "strata_key" in options and (blind := [name for name in tools if _ignores_strata(name)]):
+        warn(f"--strata-key does not apply to {', '.join(blind)}, which shuffles no labels.")
 
 
-def _join(adata: ad.AnnData, sheet: Path, candidates: list[Any]) -> None:
-    """Join on the first of the columns that both sides have."""
-    columns = [column for column in candidates if column in adata.obs] or candidates[:1]
-    for column in columns:
-        try:
-            return io.add_metadata(adata, sheet, on=column)
-        except KeyError:
-            if column == columns[-1]:
-                raise
+def _ignores_strata(name: str) -> bool:
+    return not taken(getattr(tl, name), {"strata_key": None})
+
+
+def _prepare(study: Study, tools: list[str], options: dict[str, Any]) -> dict[str, Any]:
+    """Add to the cells what the tools will need. Return the options, completed."""
+    column = options.get("region_key", options.get("strata_key", "region"))
+    if "regions" in options:
+        pixel_size = options.get("regions_pixel_size", options.get("pixel_size", 1.0))
+        add_regions(study, options["regions"], pixel_size, column)
+        if "strata_key" not in options:
+            options = {"region_key": column} | options
+    if "border" in options:
+        where = {"library_key": study.library_key, "spatial_key": options.get("spatial_key", "spatial")}
+        pp.boundary_distance(study.in_memory("--border"), column, options["border"], **where)
+    if "nhood_enrichment" in tools:
+        add_graph(study, options.get("spatial_key", "spatial"))
+    return options
+
+
+def _run_image_tool(study: Study, name: str, labels: str | list[str], options: dict[str, Any]) -> str:
+    """Run a tool, and return the key of its result."""
+    function = getattr(tl, name)
+    # A profile runs across the border, so the regions that define it must not split it.
+    arguments = taken(
+        function, options, *(["region_key"] if name == "boundary_profile" and "border" in options else [])
+    )
+    if name == "marker_kamp":
+        key = name
+    else:
+        stem = safe_key(labels) if isinstance(labels, str) else "markers"
+        key = f"{stem}_{'nearest_neighbor' if name == 'distance_function' else name}"
+        arguments["cluster_key"] = labels
+    # A collection cannot store results, so every one is returned and then kept in `adata`.
+    study.adata.uns[key] = function(study.cells, library_key=study.library_key, copy=True, **arguments)
+    return key
+
+
+def _write_result(study: Study, key: str, name: str, folder: Path) -> None:
+    for part, table in study.adata.uns[key].items():
+        if isinstance(table, pd.DataFrame):
+            write_csv(table, folder / (f"{key}.csv" if part == "table" else f"{key}_{part}.csv"))
+    view = {"kind": "heatmap"} if name == "distribution_equality" and study.cells is not study.adata else {}
+    write_figure(getattr(pl, name)(study.adata, key, **view), folder / f"{key}.png")

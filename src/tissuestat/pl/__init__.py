@@ -2,10 +2,12 @@
 
 from ._aggregate import aggregate
 from ._association import association
+from ._boundary_profile import boundary_profile
 from ._calibration import calibration
 from ._cells import cells
 from ._compare import compare
 from ._count_model import count_model
+from ._density import density
 from ._distance_function import distance_function
 from ._distribution_equality import distribution_equality
 from ._envelope_test import envelope_test
@@ -27,10 +29,12 @@ from ._type_probability import type_probability
 __all__ = [
     "aggregate",
     "association",
+    "boundary_profile",
     "calibration",
     "cells",
     "compare",
     "count_model",
+    "density",
     "distance_function",
     "distribution_equality",
     "envelope_test",

@@ -25,12 +25,13 @@ from ._canvas import (
     text,
 )
 from ._compare_pair import THIRDS, describe, draw_curves, draw_subjects, draw_survival, effect_name
+from ._facets import region_note, strata_note
 from ._heatmap import heatmap
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MARKS = "adjusted p ≤ 0.05: ○ alone, ● also beyond abundance"
+_MARKS = "pale: p > 0.05\n○ adjusted p ≤ 0.05   ● also beyond abundance"
 _MOST_ROWS = 4
 
 
@@ -59,7 +60,8 @@ def compare(
     terms
         The contrasts to show, such as `"treated vs control"`; by default, all.
     kind
-        `"heatmap"`: the effects of all pairs, red for higher and blue for lower, with the significant ones marked.
+        `"heatmap"`: the effects of all pairs, red for higher and blue for lower, with the significant ones marked;
+        of single types, as from `density`, a list of intervals.
         `"curves"`: each group's mean curve with its 95% band; for an outcome, those of the thirds of the subjects.
         `"subjects"`: a dot for each subject, as large as its weight, with lines between paired ones. `"survival"`:
         Kaplan–Meier curves by thirds. `"detail"`: the curves beside the subjects or their survival. `"abundance"`:
@@ -84,7 +86,10 @@ def compare(
     params, table = result["params"], result["table"]
     if kind == "abundance":
         rows = _choose(select(result["abundance"], pairs, libraries), region=regions, term=terms)
-        return _abundance(rows, params, ax, figsize)
+        if not len(rows):
+            raise ValueError("The curve table had no `n_source` and `n_target`, so abundance was not tested.")
+        effect = "fold change" if "group_key" in params else effect_name(params)
+        return _forests(rows, params, f"share of cells: {effect}", ax, figsize)
     if pairs is not None and params["symmetric"]:
         present = pairs_of(table)
         pairs = [pair[::-1] if pair[::-1] in present else pair for pair in as_pairs(pairs)]
@@ -100,6 +105,8 @@ def compare(
         views = views[-1:]
     room = np.size(ax) // len(views) if ax is not None else 1 if pairs is None else _MOST_ROWS
     if kind == "heatmap" or (kind == "auto" and len(tests) > room):
+        if table["source"].nunique() > 1 and (table["source"] == table["target"]).all():
+            return _forests(table, params, effect_name(params), ax, figsize)
         return _heatmaps(table, params, ax, figsize)
     if kind == "survival" and "event_key" not in params:
         raise ValueError("This result has no survival times. Choose another `kind`.")
@@ -152,12 +159,13 @@ def _heatmaps(table: pd.DataFrame, params: dict[str, Any], ax: Any, figsize: Any
         side = float(np.clip(0.35 * cells["source"].nunique() + 2.6, 4.2, 8))
         axes = panels(ax, len(parts), figsize, (side + 0.8, side))
     drawn = []
-    for panel, (name, own) in zip(axes, parts, strict=True):
-        title = panel_title(", ".join(text(part, 40) for part in name), _MARKS)
+    for panel, (_, own) in zip(axes, parts, strict=True):
+        title = panel_title(_contrast(own.iloc[0], params), strata_note(params), _MARKS)
         panel = heatmap(own, effect_name(params), title, panel, figsize, centre=0)
         panel.title.set_fontsize("small")
         image = panel.images[0]
         image.set_clim(-span, span)
+        image.set_alpha(_opacities(own))
         ticks = np.linspace(-span, span, 5)
         labels = [f"{2**tick if as_ratio else tick:.3g}" for tick in ticks]
         if (np.abs(values) > span).any():
@@ -169,17 +177,27 @@ def _heatmaps(table: pd.DataFrame, params: dict[str, Any], ax: Any, figsize: Any
     return returned(drawn)
 
 
-def _abundance(table: pd.DataFrame, params: dict[str, Any], ax: Any, figsize: Any) -> Panels:
-    if not len(table):
-        raise ValueError("The curve table had no `n_source` and `n_target`, so abundance was not tested.")
+def _opacities(cells: pd.DataFrame) -> Any:
+    """Pale the effects that chance can explain. The largest are often those of types with a few cells."""
+    rows, columns = (cells[side].cat.remove_unused_categories().cat.codes for side in ("source", "target"))
+    opacities = np.ones((rows.max() + 1, columns.max() + 1))
+    opacities[rows, columns] = np.where(cells["pvalue"] > 0.05, 0.3, 1)
+    return opacities
+
+
+def _contrast(row: pd.Series, params: dict[str, Any]) -> str:
+    term = f"{params['group_key']}: {row['term']}" if "group_key" in params else row["term"]
+    return f"{text(term, 56)} {region_note(row)}".rstrip()
+
+
+def _forests(table: pd.DataFrame, params: dict[str, Any], label: str, ax: Any, figsize: Any) -> Panels:
+    """Draw each type's effect with its interval, in a panel for each region and term."""
     parts = split(table, *table.filter(["region", "term"]))
     axes = panels(ax, len(parts), figsize, (4.6, 0.26 * table["source"].nunique() + 1.2))
-    for panel, (name, rows) in zip(axes, parts, strict=True):
-        _forest(panel, rows, as_ratio="slope" not in params["effect"])
-        effect = "fold change" if "group_key" in params else effect_name(params)
-        panel.set_xlabel(f"share of cells: {effect}, 95% interval")
-        title = ", ".join(text(part, 40) for part in name)
-        panel.set_title(panel_title(title, "● adjusted p ≤ 0.05"), fontsize="medium")
+    for panel, (_, rows) in zip(axes, parts, strict=True):
+        _forest(panel, rows, as_ratio="fold change" in label or "hazard ratio" in label)
+        panel.set_xlabel(f"{label}, 95% interval")
+        panel.set_title(panel_title(_contrast(rows.iloc[0], params), "● adjusted p ≤ 0.05"), fontsize="medium")
     return returned(axes)
 
 

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ._axes import ratio_axis
+from ._axes import ratio_axis, with_unit
 from ._canvas import legend, pair_title, panel_title, pvalue_label, text
+from ._facets import region_note, strata_note
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,7 +26,6 @@ def effect_name(params: dict[str, Any]) -> str:
 def describe(rows: pd.DataFrame, params: dict[str, Any]) -> tuple[str, str]:
     """Name a pair, and state the result of each of its terms."""
     first = rows.iloc[0]
-    region = f"in {text(first['region'], 30)}" if "region" in rows else ""
     lines = []
     for row in rows.itertuples():
         beyond = row.pvalue_beyond_abundance
@@ -36,7 +36,7 @@ def describe(rows: pd.DataFrame, params: dict[str, Any]) -> tuple[str, str]:
         )
     if first.get("pvalue_proportional", 1) <= 0.05:
         lines.append(f"hazards are not proportional ({pvalue_label(first['pvalue_proportional'])})")
-    return panel_title(pair_title(first["source"], first["target"]), region), panel_title(*lines)
+    return panel_title(pair_title(first["source"], first["target"]), region_note(first), strata_note(params)), panel_title(*lines)
 
 
 def _value_axis(ax: Axes, which: str, values: pd.Series, params: dict[str, Any], label: str = "") -> None:
@@ -70,10 +70,10 @@ def draw_curves(ax: Axes, curves: pd.DataFrame, params: dict[str, Any], colors: 
     _value_axis(ax, "y", curves["value"].dropna(), params)
     # A band of two or three subjects can be endless.
     low, high = ax.get_ylim()
-    if params["value"] == "ratio" and high > 4 * curves["value"].max() > 0:
-        high = 4 * curves["value"].max()
+    if params["value"] == "ratio" and high > 2 * max(curves["value"].max(), 1):
+        high = 2 * max(curves["value"].max(), 1)
         ax.set_ylim(max(low, curves["value"].min() / 4) if ax.get_yscale() == "log" else max(low, -high / 30), high)
-    ax.set_xlabel(f"r ({text(params['unit'])})" if "unit" in params else "r")
+    ax.set_xlabel(with_unit("band's upper edge" if params.get("curves") == "boundary_profile" else "r", params))
     legend(ax, lines, names, title=params.get("group_key", "third of subjects"))
 
 

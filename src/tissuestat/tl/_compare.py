@@ -66,7 +66,8 @@ def compare(
         The column to test. By default it is observed / expected, squared for L, or `observed` where nothing is
         expected. A column that can be negative, such as `"excess"`, gives differences in place of fold changes.
     radii
-        `(low, high)`: use only the radii in this range, ends included. Either may be `None`.
+        `(low, high)`: use only the radii in this range, ends included. Either may be `None`. By default, all;
+        of a :func:`~tissuestat.tl.boundary_profile`, the bands inside the border.
     rng
         Accepted as by the other tools. No p-value here is random.
     corr_method

@@ -10,7 +10,10 @@ from .._core import Floats, Ints
 from .._inputs import AnalysisSet, Comparison
 
 # The mean of these does not change when cells are lost at random. Any other statistic gets a caveat.
-_SPARED_BY_THINNING = ("kamp", "marker_kamp", "k_function", "l_function", "pair_correlation", "K", "L", "g")
+_SPARED_BY_THINNING = (
+    *("kamp", "marker_kamp", "k_function", "l_function", "pair_correlation", "boundary_profile"),
+    *("K", "L", "g"),
+)
 
 
 @dataclass(frozen=True)
@@ -41,9 +44,22 @@ def is_abundance(analysis: AnalysisSet) -> bool:
     return not (np.abs(analysis.curves.values - densities) > 1e-9 * densities).any()
 
 
+def _crosses_a_border(analysis: AnalysisSet) -> bool:
+    radii = analysis.curves.radii
+    if radii is None or radii[-1] <= 0:
+        return False
+    return bool(radii[0] <= 0 if _statistic(analysis) == "boundary_profile" else radii[0] < 0)
+
+
 def narrowed(analysis: AnalysisSet, radii: Any) -> AnalysisSet:
     """Keep one of each two mirror pairs, and the radii in a range; square the ratio of L, which makes it that of K."""
     curves = analysis.curves.take(np.unique(analysis.curves.originals))
+    if radii is None and _crosses_a_border(analysis):
+        radii = (None, 0)
+        analysis.ledger.note(
+            "Only the bands inside the border are tested, as those outside would cancel them. Pass `radii=(None, 0)` "
+            "to say so, or another range."
+        )
     if radii is not None:
         if curves.radii is None:
             raise ValueError("This table has no `r`, so `radii` cannot narrow it. Leave it out.")

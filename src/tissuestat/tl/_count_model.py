@@ -1,12 +1,13 @@
 """The model of cell counts."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
 
 from .._cohort import CORRELATIONS
-from .._core import Floats, Ints, Spread, Workers, check_option, listing
+from .._core import Ints, Spread, Workers, check_option, listing
 from .._inference import CORR_METHODS
 from .._inputs import (
     Coded,
@@ -34,6 +35,7 @@ def count_model(
     *,
     groups: Sequence[Any] | None = None,
     region_key: str | None = None,
+    area: Literal["image", "region"] = "image",
     covariates: Sequence[str] = (),
     correlation: Literal["exchangeable", "independence", "unstructured"] = "exchangeable",
     subject_key: str | None = None,
@@ -62,8 +64,11 @@ def count_model(
     groups
         The types to count; by default, all. The first is the reference.
     region_key
-        An `obs` column that names each cell's tissue region, such as tumour or stroma. All regions share the
-        offset, so a region's term also reflects its size. Cells without a region are not counted.
+        An `obs` column that names each cell's tissue region, such as tumour or stroma. Cells without a region are
+        not counted.
+    area
+        `"image"`: all regions share the offset, as in the paper, so a region's term also reflects its size.
+        `"region"`: each has the area of its own outline, so its term compares densities.
     correlation
         The working correlation between the counts of one subject.
     corr_method
@@ -92,15 +97,24 @@ def count_model(
     """
     check_option("correlation", correlation, CORRELATIONS)
     check_option("corr_method", corr_method, CORR_METHODS)
+    check_option("area", area, ("image", "region"))
+    if area == "region" and region_key is None:
+        raise ValueError("area='region' needs `region_key`, the column that names each cell's region.")
     source = obs_of(adata, table_key)
     destination = Destination.of(adata, table_key, cluster_key, "count_model", key_added, copy)
     workers = Workers(n_jobs, None, show_progress_bar)
-    images = read_images(adata, cluster_key, library_key, spatial_key, table_key, workers, window)
-    kinds, subjects = images.groups(groups), Subjects(source, images.names, library_key, subject_key, Ledger())
-    types, regions = [images.types[kind] for kind in kinds], _regions(subjects, region_key)
-    counts = Counts(*_count(images, subjects, kinds, regions), types, regions.names)
+    outlined = region_key if area == "region" else None
+    images = read_images(adata, cluster_key, library_key, spatial_key, table_key, workers, window, region_key=outlined)
+    images = images.narrowed(groups)
+    kinds = images.groups(groups)
+    subjects = Subjects(source, images.libraries.names, library_key, subject_key, Ledger())
+    if images.regions is None:
+        by_image = _count_in_images(images, subjects, kinds, _regions(subjects, region_key))
+    else:
+        by_image = _count_in_outlines(images, kinds, images.regions)
+    counts, types = _by_subject(by_image, subjects), by_image.types
 
-    params = image_params(images) | {"groups": types, "reference": types[0], "region_key": region_key}
+    params = image_params(images) | {"groups": types, "reference": types[0], "region_key": region_key, "area": area}
     params |= {"subject_key": subject_key, "covariates": as_list(covariates)}
     params |= {"correlation": correlation, "corr_method": corr_method}
     tables, params["scale"] = model_counts(subjects, counts, params)
@@ -117,19 +131,38 @@ def _regions(subjects: Subjects, region_key: str | None) -> Coded:
     return coded.trimmed()
 
 
-def _count(images: Images, subjects: Subjects, kinds: list[int], regions: Coded) -> tuple[Ints, Floats]:
-    """Count the cells by subject, type and region, and sum the areas by subject and region."""
+def _count_in_images(images: Images, subjects: Subjects, kinds: list[int], regions: Coded) -> Counts:
+    """Count each image's cells by type and region. Every region has the image's whole area."""
     rows, n_regions = rows_by_library(subjects.source.libraries(subjects.library_key)), len(regions.names)
-    counts = np.zeros((len(images.names), len(kinds), n_regions), int)
+    cells = np.zeros((len(images.names), len(kinds), n_regions), int)
 
     def count(image: Image, spread: Spread) -> list[Ints]:
         codes = regions.codes[rows[image.name]] + 1
         return [np.bincount(codes[image.pattern.is_of(kind)], minlength=n_regions + 1)[1:] for kind in kinds]
 
-    images.run(count, counts.__setitem__, "count_model")
+    images.run(count, cells.__setitem__, "count_model")
     areas = np.repeat([[window.area] for window in images.windows], n_regions, axis=1)
-    if flat := [name for name, own in zip(images.names, areas, strict=True) if not own.any()]:
+    return Counts(cells, areas, [images.types[kind] for kind in kinds], regions.names)
+
+
+def _count_in_outlines(images: Images, kinds: list[int], regions: Coded) -> Counts:
+    """Count the same, where each region was read with its own outline. One that an image lacks has no area."""
+    libraries = images.libraries
+    cells = np.zeros((len(libraries.names), len(kinds), len(regions.names)), int)
+    areas = np.zeros((len(libraries.names), len(regions.names)))
+    areas[libraries.codes, regions.codes] = [window.area for window in images.windows]
+
+    def put(index: int, sizes: Ints) -> None:
+        cells[libraries.codes[index], :, regions.codes[index]] = sizes
+
+    images.run(lambda image, spread: image.pattern.type_sizes[kinds], put, "count_model")
+    return Counts(cells, areas, [images.types[kind] for kind in kinds], regions.names)
+
+
+def _by_subject(by_image: Counts, subjects: Subjects) -> Counts:
+    if flat := [name for name, own in zip(subjects.libraries, by_image.areas, strict=True) if not own.any()]:
         subjects.ledger.note(f"{len(flat):,} image(s) have no area and are not counted: {listing(flat)}.")
         subjects.ledger.exclude("the image has no area", library=flat)
     owned = np.equal.outer(np.arange(len(subjects.names)), subjects.of_image)
-    return np.tensordot(owned, counts * (areas > 0)[:, None], 1), owned @ areas
+    cells = np.tensordot(owned, by_image.cells * (by_image.areas > 0)[:, None], 1)
+    return replace(by_image, cells=cells, areas=owned @ by_image.areas)

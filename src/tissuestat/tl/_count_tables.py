@@ -19,7 +19,7 @@ _LEAST_IN_A_LEVEL = 5
 
 @dataclass(frozen=True)
 class Counts:
-    """Cells by subject, type and region, and areas by subject and region."""
+    """Cells by subject (or image), type and region, and areas by subject and region."""
 
     cells: Ints
     areas: Floats

@@ -1,0 +1,70 @@
+"""The tests between subjects that `tissuestat run` makes of each curve table."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import anndata as ad
+import pandas as pd
+
+from .. import tl
+from .._core import warn
+from .options import taken
+
+_OF_IMAGE_TOOLS = ("pairs", "radii", "n_perms")  # cohort tools have arguments of these names too
+_OF_GROUPS = ("group_key", "reference", "paired")
+_OF_OUTCOMES = ("outcome_key", "event_key", "event_value")
+
+
+@dataclass(frozen=True)
+class Test:
+    """One call of a cohort tool."""
+
+    tool: str
+    ending: str  # of the result's key
+    arguments: dict[str, Any]
+
+
+def questions(options: Mapping[str, Any], with_papers: bool) -> list[list[Test]]:
+    """List, for the groups and for the outcome, `compare` and then the paper's test of the same question."""
+    asked = []
+    for paper, own, others in (("fanova", _OF_GROUPS, _OF_OUTCOMES), ("association", _OF_OUTCOMES, _OF_GROUPS)):
+        if own[0] not in options:
+            continue
+        ending = "compare_outcome" if asked else "compare"
+        tests = [Test("compare", ending, taken(tl.compare, options, *_OF_IMAGE_TOOLS, *others))]
+        if with_papers and not (paper == "fanova" and "paired" in options):
+            tests.append(Test(paper, paper, taken(getattr(tl, paper), options, *_OF_IMAGE_TOOLS, *others)))
+        asked.append(tests)
+    return asked
+
+
+def answer(adata: ad.AnnData, key: str, tests: list[Test]) -> dict[str, str]:
+    """Run the tests of one question, and return the keys that they stored with their tools.
+
+    The tests ask for different things of a cohort, so one that refuses is a warning as long as another runs.
+    """
+    stored, refusals = {}, {}
+    for test in tests:
+        try:
+            getattr(tl, test.tool)(adata, key, key_added=f"{key}_{test.ending}", **_suited(adata, test))
+            stored[f"{key}_{test.ending}"] = test.tool
+        except ValueError as error:
+            refusals[test.tool] = error
+    if not stored:
+        raise next(iter(refusals.values()))
+    for tool, refusal in refusals.items():
+        warn(f"{tool} did not run on {key!r}: {refusal}")
+    return stored
+
+
+def _suited(adata: ad.AnnData, test: Test) -> dict[str, Any]:
+    """Split a list of event values. To `compare`, an outcome of text or of two values is groups."""
+    arguments = dict(test.arguments)
+    if "|" in arguments.get("event_value", ""):
+        arguments["event_value"] = arguments["event_value"].split("|")
+    if test.tool == "compare" and arguments.get("outcome_key") in adata.obs and "event_key" not in arguments:
+        column = adata.obs[arguments["outcome_key"]]
+        if column.nunique() == 2 or not pd.api.types.is_numeric_dtype(column):
+            arguments["group_key"] = arguments.pop("outcome_key")
+    return arguments

@@ -1,0 +1,64 @@
+"""Cells per unit of area."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._core import columns_of
+from .._image.abundances import densities
+from .._inputs import Data, WindowLike
+from .._results import Result, frame, index_columns, warn_of_gaps, window_table
+from ._docs import documented
+from ._image_call import ImageCall
+
+
+@documented
+def density(
+    adata: Data,
+    cluster_key: str | Sequence[str],
+    *,
+    groups: Sequence[Any] | None = None,
+    library_key: str | None = None,
+    region_key: str | None = None,
+    spatial_key: str = "spatial",
+    table_key: str | None = None,
+    coordinate_system: str | None = None,
+    window: WindowLike = "tissue",
+    key_added: str | None = None,
+    copy: bool = False,
+    n_jobs: int | None = None,
+    client: Any = None,
+    show_progress_bar: bool = True,
+) -> Result | None:
+    """Count each type's cells per unit of area, in each image or in each of its regions.
+
+    Unlike the other tools, this one takes the outline of the tissue as its window by default: a hole that
+    counts as area lowers a density, and no null makes up for it. The table goes into
+    :func:`~tissuestat.tl.compare` as it is.
+
+    Parameters
+    ----------
+    {shared}
+
+    Returns
+    -------
+    Stores `uns["{cluster_key}_density"]` or, with `copy`, returns it. Its `table` has a row for each image, region
+    and type, which is both `source` and `target`. `observed` is `n_source / area`, in the unit of the coordinates:
+    from µm, multiply by a million for cells per mm². `share` is `n_source / n_cells`.
+
+    Examples
+    --------
+    >>> import tissuestat as ts
+    >>> adata = ts.datasets.simulate_cohort(8, rng=0)
+    >>> ts.tl.density(adata, "cell_type", library_key="image")
+    >>> ts.tl.compare(adata, "cell_type_density", group_key="group", subject_key="patient")
+    >>> ts.get.table(adata, "cell_type_density_compare")["source"].tolist()
+    ['T cell', 'macrophage', 'stroma', 'tumor']
+    """
+    call = ImageCall("density", locals())
+    images, chosen = call.images, np.repeat(call.groups(), 2).reshape(-1, 2)
+    found = call.run(densities, chosen)
+    warn_of_gaps(images, chosen, found.observed)
+    table = frame(index_columns(images.names, images.types, chosen) | columns_of(found))
+    return call.store(chosen, {}, table=table, **window_table(images))
