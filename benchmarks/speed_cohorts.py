@@ -53,6 +53,17 @@ def groups():
         report(f"{name}, ten times the images: growth of the time", measured, longer / time, at_most=12)
 
 
+def compare():
+    adata, options = ts.datasets.crc_codex(), {"group_key": "group", "subject_key": "patient"} | QUIET
+    ts.tl.kamp(adata, "cell_type", library_key="image", **QUIET)
+    ours, theirs = seconds(
+        lambda: ts.tl.compare(adata, "cell_type_kamp", **options),
+        lambda: ts.tl.fanova(adata, "cell_type_kamp", permute=True, **options),
+    )
+    what = "`compare`, 140 images, all pairs, 50 radii: time over that of `fanova(permute=True)`"
+    report(what, f"{ours:.3g} s against {theirs:.3g} s", ours / theirs, at_most=1)
+
+
 def lung():
     adata = ts.datasets.lung_vectra()
     ts.tl.k_function(
@@ -85,4 +96,4 @@ def outcomes():
     report("… GB for the process", "", memory, at_most=1)
 
 
-BENCHMARKS = {function.__name__: function for function in (groups, outcomes)}
+BENCHMARKS = {function.__name__: function for function in (compare, groups, outcomes)}

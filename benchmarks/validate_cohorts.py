@@ -2,6 +2,7 @@
 
 from functools import cache
 from itertools import product
+from pathlib import Path
 
 import anndata as ad
 import numpy as np
@@ -168,7 +169,36 @@ def aggregation(truth, beta):
     return [[beta, truth if beta else "", *(rate(own <= 0.05) for own in np.swapaxes(pvalues, 0, 1))]]
 
 
+# Table 1 of Samorodnitsky and Wu (2024): tumour cells with immune cells, CD4 T cells and CD8 T cells.
+PUBLISHED = {
+    "mean": (0.4017, 0.0808, 0.3435),
+    "baddeley": (0.0698, 0.0320, 0.0403),
+    "diggle": (0.1302, 0.0413, 0.0576),
+    "landau": (0.2009, 0.0948, 0.0582),
+    "ensemble": (0.4155, 0.0648, 0.2288),
+    "combo": (0.1295, 0.0347, 0.0621),
+}
+
+
+def mhc():
+    """The paper's own cohort, at its 100 radii from 0 to 123.625."""
+    cells = ts.io.read_cells(Path(__file__).resolve().parents[2] / "shared" / "data" / "lung_tumor_regions.csv.gz")
+    kinds = {"tumor": ["tumor"], "immune": ["B", "CD14", "CD4 T", "CD8 T"], "CD4": ["CD4 T"], "CD8": ["CD8 T"]}
+    for name, types in kinds.items():
+        cells.obs[f"is {name}"] = cells.obs["cell_type"].isin(types)
+    flags = [f"is {name}" for name in kinds]
+    options = {"library_key": "image", "radii": np.linspace(0, 123.625, 100), "correction": "isotropic"}
+    curves = ts.tl.k_function(cells, flags, pairs=[(flags[0], own) for own in flags[1:]], **options, **SERIAL)
+    options = {"outcome_key": "mhcII_high", "covariates": ["age"], "subject_key": "patient", "value": "observed"}
+    rows = []
+    for name, theirs in PUBLISHED.items():
+        ours = ts.tl.association(cells, curves, aggregation=name, min_cells=1, rng=0, **options, **SERIAL)["table"]
+        rows.append([f"`{name}`", *(f"{a:.3f} / {b:.3f}" for a, b in zip(ours["pvalue"], theirs, strict=True))])
+    return rows
+
+
 STUDIES = {
+    "mhc": (["Aggregation", "Immune cells", "CD4 T cells", "CD8 T cells"], mhc, [()]),
     "hazard": (
         ["Subjects", "True log hazard ratio", "KAMP: bias", "KAMP: coverage", "K: bias", "K: coverage"],
         hazard,

@@ -1,3 +1,4 @@
+import logging
 import os
 import shutil
 from pathlib import Path
@@ -9,14 +10,39 @@ author = "The tissuestat developers"
 copyright = author
 release = tissuestat.__version__
 
-extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "sphinx.ext.napoleon"]
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "sphinx.ext.intersphinx", "sphinx.ext.napoleon"]
 exclude_patterns = ["_build", "jupyter_execute"]
 html_theme = "furo"
-myst_enable_extensions = ["dollarmath"]
+myst_enable_extensions = ["deflist", "dollarmath"]
 myst_heading_anchors = 2
-default_role = "literal"
+default_role = "py:obj"
 autodoc_typehints = "none"
 napoleon_use_rtype = False
+
+_MANUALS = {
+    "anndata": "https://anndata.readthedocs.io/en/stable/",
+    "distributed": "https://distributed.dask.org/en/stable/",
+    "matplotlib": "https://matplotlib.org/stable/",
+    "numpy": "https://numpy.org/doc/stable/",
+    "pandas": "https://pandas.pydata.org/docs/",
+    "scanpy": "https://scanpy.readthedocs.io/en/stable/",
+    "shapely": "https://shapely.readthedocs.io/en/stable/",
+    "spatialdata": "https://spatialdata.scverse.org/en/latest/",
+    "squidpy": "https://squidpy.readthedocs.io/en/stable/",
+}
+_linked = not os.environ.get("TISSUESTAT_DOCS_UNLINKED")
+intersphinx_mapping = {name: (address, None) for name, address in _MANUALS.items() if _linked}
+intersphinx_timeout = 10
+
+
+def _unreachable_is_no_warning(record):
+    """Without a network, the names stay plain text and the build goes on."""
+    if "failed to reach any of the inventories" in str(record.msg):
+        record.levelno, record.levelname = logging.INFO, "INFO"
+    return True
+
+
+logging.getLogger("sphinx.sphinx.ext.intersphinx").addFilter(_unreachable_is_no_warning)
 
 # Sphinx reads only its own folder.
 shutil.copytree(Path(__file__).parents[1] / "tutorials", Path(__file__).parent / "tutorials", dirs_exist_ok=True)
