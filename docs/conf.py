@@ -10,7 +10,13 @@ author = "The tissuestat developers"
 copyright = author
 release = tissuestat.__version__
 
-extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "sphinx.ext.intersphinx", "sphinx.ext.napoleon"]
+extensions = [
+    "myst_nb",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "sphinx.ext.intersphinx",
+    "sphinx.ext.napoleon",
+]
 exclude_patterns = ["_build", "jupyter_execute"]
 html_theme = "furo"
 myst_enable_extensions = ["deflist", "dollarmath"]

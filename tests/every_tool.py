@@ -24,13 +24,18 @@ IMAGE_TOOLS = {
     "type_probability": MAP,
     "relative_risk": MAP,
     "smooth_marks": MAP,
+    "marker_kamp": RADII | DRAWS,
+    "density": {},
+    "boundary_profile": {"distance_key": "depth", "bands": [-300, -100, 0, 100, 300]},
 }
 COHORT_TOOLS = {
     "aggregate": {},
+    "compare": {"group_key": "group", "rng": 0},
     "fanova": DRAWS | {"group_key": "group", "method": "graphical"},
     "mixed_model": {"group_key": "group", "covariates": ["age"]},
     "association": {"outcome_key": "age", "aggregation": "combo", "n_ensemble": 60, "n_bootstrap": 60, "rng": 0},
 }
+MARKER_TOOLS = ("smooth_marks", "marker_kamp")
 TOOLS = [*IMAGE_TOOLS, *COHORT_TOOLS, "count_model"]
 TYPES = ["Mono/Macro", "_$x$", "tumor"]
 
@@ -42,6 +47,7 @@ def small_cohort(n_patients=8, n_cells=200):
     obs["cell_type"] = obs["cell_type"].cat.rename_categories(dict(zip(["T cell", "stroma"], TYPES, strict=False)))
     obs["cell_type"] = obs["cell_type"].cat.set_categories(TYPES)
     obs["image"] = obs["image"].cat.codes.astype(int) + 1
+    obs["depth"] = xy[:, 0] - 250
     graphs = [kneighbors_graph(xy[obs["image"] == image], 4) for image in obs["image"].unique()]
     adata = type(adata)(
         sparse.csr_matrix(xy[:, :1] / 500),
@@ -60,4 +66,4 @@ def call(name, adata, **options):
         curves = ts.tl.k_function(adata, "cell_type", groups=TYPES[:2], library_key="image", copy=True, **RADII)
         return tool(adata, curves, **{"subject_key": "patient", "copy": True} | COHORT_TOOLS[name] | options)
     options = {"library_key": "image", "copy": True} | IMAGE_TOOLS.get(name, {"subject_key": "patient"}) | options
-    return tool(adata, options.pop("cluster_key", "Ki67" if name == "smooth_marks" else "cell_type"), **options)
+    return tool(adata, options.pop("cluster_key", "Ki67" if name in MARKER_TOOLS else "cell_type"), **options)

@@ -35,17 +35,6 @@ MAY_IMPORT = {
 }
 MAY_TOUCH_ANNDATA = ("_inputs/adapters/", "io/", "datasets/", "pp/", "cli/")
 
-# Where the code does not follow the rules yet. Entries may only be removed.
-FURTHER_IMPORTS = {
-    "_inputs/cohort.py": {"_results"},
-    "get/_features.py": {"_cohort"},
-    "cli/run.py": {"_inputs", "_results"},
-}
-STILL_TOUCHING_ANNDATA = {"_inputs/subjects.py"}
-STILL_CHANGING_FILTERS = {"_cohort/models.py", "io/_workbook.py"}
-STILL_SHARING_A_FILE = {"tl.fanova", "tl.mixed_model", "pl.aggregate", "pl.fanova", "pl.mixed_model"}
-STILL_SHARING_A_FILE |= {"pl.association", "pl.count_model"}
-
 MODULES = {
     path.relative_to(ROOT).as_posix(): ast.parse(path.read_text(encoding="utf-8"))
     for path in sorted(ROOT.rglob("*.py"))
@@ -75,7 +64,7 @@ def test_imports_follow_the_layers(layer):
     for module in (module for module in MODULES if layer_of(module) == layer):
         names = set(imports(module))
         layers = {name.split(".")[1] for name in names if name.startswith("tissuestat.")}
-        assert layers <= {layer} | OPEN_TO_ALL | MAY_IMPORT[layer] | FURTHER_IMPORTS.get(module, set()), module
+        assert layers <= {layer} | OPEN_TO_ALL | MAY_IMPORT[layer], module
         if layer in COMPUTING or layer == "_core":
             assert not {name.split(".")[0] for name in names} & {"anndata", "pandas", "matplotlib", "scanpy"}, module
 
@@ -90,10 +79,10 @@ def test_nothing_reaches_past_the_adapters():
             isinstance(node, ast.Attribute) and node.attr in slots and node not in called for node in ast.walk(tree)
         ):
             reaching.add(module)
-    assert {module for module in reaching if not module.startswith(MAY_TOUCH_ANNDATA)} <= STILL_TOUCHING_ANNDATA
+    assert {module for module in reaching if not module.startswith(MAY_TOUCH_ANNDATA)} == set()
 
 
-@pytest.mark.parametrize("layer", ["tl", "pl"])
+@pytest.mark.parametrize("layer", ["tl", "pp", "pl"])
 def test_each_tool_and_plot_has_a_file_of_its_name(layer):
     package = getattr(ts, layer)
     astray = {
@@ -101,7 +90,7 @@ def test_each_tool_and_plot_has_a_file_of_its_name(layer):
         for name in package.__all__
         if inspect.getmodule(getattr(package, name)).__name__.split(".")[-1] != f"_{name}"
     }
-    assert {f"{layer}.{name}" for name in astray} <= STILL_SHARING_A_FILE
+    assert not astray
 
 
 def test_nothing_changes_the_configuration_of_dask():
@@ -115,4 +104,11 @@ def test_only_the_commands_change_warning_filters():
     changing = {
         module for module in MODULES if attributes(module) & {"catch_warnings", "simplefilter", "filterwarnings"}
     }
-    assert {module for module in changing if layer_of(module) != "cli"} <= STILL_CHANGING_FILTERS
+    assert {module for module in changing if layer_of(module) != "cli"} == set()
+
+
+def test_layers_are_entered_by_their_front_doors():
+    for module in MODULES:
+        paths = [name.split(".") for name in imports(module) if name.startswith("tissuestat._")]
+        past_the_door = [path for path in paths if path[1] != layer_of(module) and len(path) > 3]
+        assert not past_the_door, module

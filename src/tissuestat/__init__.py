@@ -1,7 +1,7 @@
 """Spatial statistics for multiplexed tissue images, from cells to patients, in AnnData."""
 
 from . import datasets, get, io, pl, pp, tl
-from ._core.messages import TissuestatWarning
+from ._core import TissuestatWarning
 from ._report import report
 from ._version import __version__
 

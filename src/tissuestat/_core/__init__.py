@@ -17,8 +17,9 @@ from .messages import (
     unknown,
     warn,
 )
+from .progress import Progress
 from .records import Record, Stack, columns_of, stack
-from .storage import storable
+from .storage import safe_key, storable
 from .tasks import Seed, Spread, Streams, batches, serial_blas, serially
 from .workers import Workers
 
@@ -27,6 +28,7 @@ __all__ = [
     "Flags",
     "Floats",
     "Ints",
+    "Progress",
     "Record",
     "Seed",
     "Spread",
@@ -49,6 +51,7 @@ __all__ = [
     "listing",
     "lowest_bit",
     "pixel_centres",
+    "safe_key",
     "serial_blas",
     "serially",
     "shuffled_classes",

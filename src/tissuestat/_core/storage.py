@@ -21,3 +21,8 @@ def storable(names: Iterable[str], taken: Iterable[str] = ()) -> list[str]:
         used.add(candidate.casefold())
         stored.append(candidate)
     return stored
+
+
+def safe_key(key: str) -> str:
+    """Make a default key, without the characters that h5ad or zarr would read as something else."""
+    return re.sub(r"[^A-Za-z0-9_.-]", "_", key)

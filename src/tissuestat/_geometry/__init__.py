@@ -2,9 +2,11 @@
 
 from .bins import Bins, distance_slack, make_bins
 from .border import signed_distances
-from .gaussian import sums_at_cells, sums_on_lattice
-from .grid import Tile, cut_into_tiles, row_height, sort_into_rows, subgrid
+from .gaussian import kernels_at, sums_at_cells, sums_on_lattice
+from .grid import Grid, Tile, cut_into_tiles, row_height, sort_into_rows, subgrid
+from .level_sums import level_sums
 from .nearest import nearest_distances, places_of, rows_for_nearest
+from .nearest_draws import DRAWS_A_WALK, FEW, LONGEST_LIST, Lists, search_drawn, walk_lists
 from .neighbors import count_neighbors, nearest_of_types
 from .pair_sums import WeightSums, class_sums, class_sums_and_moments, sums_by_type
 from .pattern import ANY, Pattern
@@ -14,23 +16,31 @@ from .regions import assign_cells, hidden_outlines, outlines_of_labels, own_part
 from .relabelled import relabelled_sums
 from .shapes import as_area, polygons_in, repaired, united
 from .shares import default_bandwidth, local_share
-from .surroundings import add_surroundings, boundary_distances
+from .shuffles import shuffled_within
+from .surroundings import add_surroundings, boundary_distances, count_surroundings
 from .tissue import Tissue, find_tissue, tissue_outline
+from .urn import Urn
 from .weights import CORRECTIONS, ISOTROPIC, Weights, edge_weights
 from .window import WINDOWS, Window, bounding_box, fit_window, outline, rounding_of
 
 __all__ = [
     "ANY",
     "CORRECTIONS",
+    "DRAWS_A_WALK",
+    "FEW",
     "ISOTROPIC",
+    "LONGEST_LIST",
     "WINDOWS",
     "Bins",
+    "Grid",
     "KernelMass",
+    "Lists",
     "Pattern",
     "Pieces",
     "Pixels",
     "Tile",
     "Tissue",
+    "Urn",
     "WeightSums",
     "Weights",
     "Window",
@@ -43,6 +53,7 @@ __all__ = [
     "class_sums_and_moments",
     "count_far_pieces",
     "count_neighbors",
+    "count_surroundings",
     "cut_into_tiles",
     "default_bandwidth",
     "distance_slack",
@@ -52,6 +63,8 @@ __all__ = [
     "find_tissue",
     "fit_window",
     "hidden_outlines",
+    "kernels_at",
+    "level_sums",
     "local_share",
     "make_bins",
     "nearest_distances",
@@ -66,6 +79,8 @@ __all__ = [
     "rounding_of",
     "row_height",
     "rows_for_nearest",
+    "search_drawn",
+    "shuffled_within",
     "signed_distances",
     "sort_into_rows",
     "subgrid",
@@ -74,5 +89,6 @@ __all__ = [
     "sums_on_lattice",
     "tissue_outline",
     "united",
+    "walk_lists",
     "without_overlap",
 ]

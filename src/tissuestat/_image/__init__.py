@@ -1,7 +1,9 @@
 """Statistics of one image: a pattern in, arrays out."""
 
+from .abundances import BoundaryProfile, densities
 from .curves import Counts, Curves, Resampled
 from .distance_functions import DistanceFunction
+from .edges import expected_edges
 from .envelope_tests import EnvelopeTest
 from .equality import EqualityTest, Quadrats
 from .intensities import Intensities
@@ -16,6 +18,7 @@ from .surfaces import MapMaker, Maps, relative_risks, smoothed_marks, type_inten
 
 __all__ = [
     "NULLS",
+    "BoundaryProfile",
     "Counts",
     "Curves",
     "DistanceFunction",
@@ -33,6 +36,8 @@ __all__ = [
     "SegregationTest",
     "Summary",
     "check_bandwidth",
+    "densities",
+    "expected_edges",
     "relative_risks",
     "smoothed_marks",
     "summary_curves",

@@ -4,10 +4,11 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from .._core import Floats, Ints, Spread, Streams, batches, stack
+from .._core import Flags, Floats, Ints, Spread, Streams, batches, stack
 from .._geometry import Pattern, rounding_of
 from .._inference import QUANTILES, count_tails, pvalue_from
 from .curves import Counts, Ratios, Resampled
+from .marks import strata_of, with_checked_strata
 
 _VALUES_A_BATCH = 1_000_000
 
@@ -43,6 +44,45 @@ class _PairTest:
 
 
 @dataclass(frozen=True)
+class _Null:
+    """The sources in each quadrat, when the two labels are shuffled within strata."""
+
+    sizes: Ints  # by stratum and quadrat
+    n_sources: Ints  # by stratum
+    means: Floats  # by quadrat
+    binomial: Floats  # the variance by stratum and quadrat, if the labels were drawn with replacement
+
+    @classmethod
+    def of(cls, quadrat: Ints, n_quadrats: int, strata: Ints, is_source: Flags) -> "_Null":
+        n_strata = int(strata.max()) + 1
+        sizes = np.bincount(strata * n_quadrats + quadrat, minlength=n_strata * n_quadrats).reshape(n_strata, -1)
+        n_sources = np.bincount(strata[is_source], minlength=n_strata)
+        shares = n_sources / sizes.sum(axis=1)
+        return cls(sizes, n_sources, shares @ sizes, (shares * (1 - shares))[:, None] * sizes)
+
+    @property
+    def _weights(self) -> Floats:
+        """One over each quadrat's variance, and 0 for those in which no shuffle changes anything."""
+        variances = self.binomial.sum(axis=0)
+        return 1 / np.where(variances > 0, variances, np.inf)
+
+    def chi_square(self, sources: Ints) -> Floats:
+        """Measure how far counts, with the quadrat as the last axis, lie from their means. It is Pearson's χ²."""
+        return ((sources - self.means) ** 2 * self._weights).sum(axis=-1)
+
+    def mean_chi_square(self) -> float:
+        totals = self.sizes.sum(axis=1, keepdims=True)
+        hypergeometric = self.binomial * (totals - self.sizes) / np.maximum(totals - 1, 1)
+        return float(hypergeometric.sum(axis=0) @ self._weights)
+
+    def draw(self, n_draws: int, rng: np.random.Generator) -> Ints:
+        sources = np.zeros((n_draws, self.sizes.shape[1]), int)
+        for sizes, n_sources in zip(self.sizes, self.n_sources, strict=True):
+            sources[:, sizes > 0] += rng.multivariate_hypergeometric(sizes[sizes > 0], n_sources, n_draws)
+        return sources
+
+
+@dataclass(frozen=True)
 class EqualityTest:
     """The settings of a call."""
 
@@ -51,6 +91,7 @@ class EqualityTest:
 
     def __call__(self, pattern: Pattern, pairs: Ints, streams: Streams, spread: Spread) -> Equality:
         """Test each pair in one image."""
+        pattern = with_checked_strata(pattern)
 
         def by_name(kind: int) -> tuple[bool, str]:
             return kind == pattern.any, pattern.types[kind]
@@ -87,21 +128,15 @@ class EqualityTest:
         column, xs = _cut(xy[:, 0], n_columns)
         row, ys = _cut(xy[:, 1], n_rows)
         quadrat = row * n_columns + column
-        sizes = np.bincount(quadrat, minlength=n_columns * n_rows)
-        sources = np.bincount(quadrat[is_source], minlength=n_columns * n_rows)
-        share = n_sources / n_cells
-        filled = sizes[sizes > 0]
-
-        def chi_square(counts: Ints) -> Floats:
-            return ((counts - filled * share) ** 2 / filled).sum(axis=-1) / (share * (1 - share))
+        strata = np.unique(strata_of(pattern)[kept], return_inverse=True)[1]
+        null = _Null.of(quadrat, n_columns * n_rows, strata, is_source)
+        sizes, share = null.sizes.sum(axis=0), n_sources / n_cells
+        sources = np.bincount(quadrat[is_source], minlength=len(sizes))
 
         rng = streams.generator(*(pattern.types[kind] for kind in pair))
-        work = batches(self.n_perms, 1 + _VALUES_A_BATCH // len(filled))
-        draws = np.concatenate(
-            [chi_square(rng.multivariate_hypergeometric(filled, n_sources, len(some))) for some in work]
-        )
-        observed = float(chi_square(sources[sizes > 0]))
-        mean = (len(filled) - 1) * n_cells / (n_cells - 1)
+        work = batches(self.n_perms, 1 + _VALUES_A_BATCH // len(sizes))
+        draws = np.concatenate([null.chi_square(null.draw(len(some), rng)) for some in work])
+        observed, mean = float(null.chi_square(sources)), null.mean_chi_square()
         divisor = mean if mean > 0 else np.nan
         # The paper's C is this multiple of χ².
         to_c = np.nan if 2 * n_sources == n_cells else 4 * share * (1 - share) / abs(2 * share - 1)
@@ -119,7 +154,7 @@ class EqualityTest:
                 y_min=np.repeat(ys[:-1], n_columns),
                 y_max=np.repeat(ys[1:], n_columns),
                 observed=(2 * sources - sizes).astype(float),
-                expected=sizes * (2 * share - 1),
+                expected=2 * null.means - sizes,
                 n_cells=sizes.astype(float),
             ),
         )

@@ -7,9 +7,7 @@ from functools import partial
 import numpy as np
 
 from .._core import Floats, Ints, Spread, Streams, batches, columns_of
-from .._geometry import Pattern, Tile
-from .._geometry.level_sums import level_sums
-from .._geometry.shuffles import shuffled_within
+from .._geometry import Pattern, Tile, level_sums, shuffled_within
 from .._inference import count_tails
 from .curves import Counts
 from .kamp import Kamp, KampCurves

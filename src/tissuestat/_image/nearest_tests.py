@@ -9,10 +9,20 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from .._core import Flags, Floats, Ints, Spread, Streams, batches
-from .._geometry import Pattern, nearest_distances, places_of, rows_for_nearest
-from .._geometry.grid import Grid
-from .._geometry.nearest_draws import DRAWS_A_WALK, FEW, LONGEST_LIST, Lists, search_drawn, walk_lists
-from .._geometry.urn import Urn
+from .._geometry import (
+    DRAWS_A_WALK,
+    FEW,
+    LONGEST_LIST,
+    Grid,
+    Lists,
+    Pattern,
+    Urn,
+    nearest_distances,
+    places_of,
+    rows_for_nearest,
+    search_drawn,
+    walk_lists,
+)
 from .._inference import QUANTILES, TIE, count_tails, pvalue_from
 from .curves import Counts, Ratios, Resampled
 

@@ -9,8 +9,7 @@ from scipy import ndimage
 from scipy.spatial import cKDTree
 
 from .._core import Floats, Ints
-from .._geometry import KernelMass, Pattern, Window, even_lattice
-from .._geometry.shuffles import shuffled_within
+from .._geometry import KernelMass, Pattern, Window, even_lattice, shuffled_within
 from .intensities import Intensities
 
 Draws = Callable[[int, np.random.Generator], Iterator[Pattern]]

@@ -25,10 +25,10 @@ from .._geometry import (
     make_bins,
     relabelled_sums,
     row_height,
+    shuffled_within,
     sort_into_rows,
     sums_by_type,
 )
-from .._geometry.shuffles import shuffled_within
 
 _MOST_CLASSES = 256
 _MOST_MOMENTS = 1 << 25  # of the tiles that are scanned at once

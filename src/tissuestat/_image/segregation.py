@@ -6,9 +6,7 @@ from functools import partial
 import numpy as np
 
 from .._core import Flags, Floats, Ints, Spread, Streams, batches, kernel
-from .._geometry import Pattern, sums_at_cells
-from .._geometry.gaussian import kernels_at
-from .._geometry.shuffles import shuffled_within
+from .._geometry import Pattern, kernels_at, shuffled_within, sums_at_cells
 from .._inference import count_tails, pvalue_from
 from .smoothing import choose_bandwidth
 

@@ -11,10 +11,11 @@ from .curves import Curves, Pairs, default_value, read_curves
 from .images import Images, order_libraries, read_images
 from .ledger import Ledger, silenced
 from .limits import check_size, within_memory
-from .loading import Image
-from .names import Coded, as_list, as_pairs, encode, find_names, locate_pairs, merge_names, name_of
+from .loading import Batch, Image
+from .names import Coded, as_list, as_pairs, encode, find_names, find_pairs, locate_pairs, merge_names, name_of
 from .outcomes import read_outcome
-from .outlines import Outlines, outlines_key, pack_outlines, unpack_outlines
+from .outlines import Outlines, outlines_from_cells, outlines_key, pack_outlines, unpack_outlines
+from .rows import rows_of_images
 from .sources import Data, find_sources, obs_of, refuse_namesakes, single_source, single_table
 from .stored_outlines import stored_outlines
 from .subjects import LIBRARIES_KEY, Subjects, one_per_unit
@@ -26,6 +27,7 @@ __all__ = [
     "MEANS",
     "MIN_CELLS",
     "AnalysisSet",
+    "Batch",
     "Coded",
     "Comparison",
     "Curves",
@@ -49,6 +51,7 @@ __all__ = [
     "default_value",
     "encode",
     "find_names",
+    "find_pairs",
     "find_sources",
     "keep_complete",
     "locate_pairs",
@@ -57,6 +60,7 @@ __all__ = [
     "obs_of",
     "one_per_unit",
     "order_libraries",
+    "outlines_from_cells",
     "outlines_key",
     "pack_outlines",
     "read_cells_by_image",
@@ -68,6 +72,7 @@ __all__ = [
     "refuse_namesakes",
     "require",
     "rows_by_library",
+    "rows_of_images",
     "settle_min_cells",
     "silenced",
     "single_source",

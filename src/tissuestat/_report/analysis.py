@@ -165,7 +165,8 @@ class Analysis:
         if not len(self.radii):
             return ""
         if self.statistic != "boundary_profile":
-            return f"{'distances' if len(self.radii) > 1 else 'a distance'} of {span(self.radii[0], self.radii[-1], self.unit)}"
+            noun = "distances" if len(self.radii) > 1 else "a distance"
+            return f"{noun} of {span(self.radii[0], self.radii[-1], self.unit)}"
         edges = np.asarray(self.origin_params.get("bands", []))
         if not (edges < self.radii[0]).any():
             return f"bands that end at {span(self.radii[0], self.radii[-1], self.unit)} from the border"

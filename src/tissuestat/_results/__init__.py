@@ -10,7 +10,7 @@ from .results import (
     cells_behind,
     fetch,
     image_params,
-    safe_key,
+    is_result,
     window_table,
 )
 from .tables import categorical, curve_table, frame, index_columns, pair_columns, warn_of_gaps, with_regions
@@ -31,11 +31,11 @@ __all__ = [
     "frame",
     "image_params",
     "index_columns",
+    "is_result",
     "outline_of",
     "pair_columns",
     "pair_table",
     "read_analysis_set",
-    "safe_key",
     "warn_of_gaps",
     "window_table",
     "with_regions",

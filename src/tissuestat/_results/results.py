@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from .._core import Ints, unknown, warn
+from .._core import Ints, safe_key, unknown, warn
 from .._inputs import LIBRARIES_KEY, Data, Images, InMemory, obs_of, single_source
 from .._version import __version__
 from .tables import categorical
@@ -26,11 +26,6 @@ def announce(tool: str, ending: str | None = None, arguments: str = "") -> None:
     The error for a missing result can then name the call.
     """
     _calls[ending or tool] = f"{tool}(adata, {{!r}}, ...{arguments})"
-
-
-def safe_key(key: str) -> str:
-    """Replace the characters that h5ad or zarr would read as something else."""
-    return re.sub(r"[^A-Za-z0-9_.-]", "_", key)
 
 
 @dataclass(frozen=True)
@@ -54,7 +49,7 @@ class Destination:
             raise ValueError("A collection or a view of a backed AnnData cannot store a result. Pass `copy=True`.")
         default = ending if stem is None else f"{stem if isinstance(stem, str) else 'markers'}_{ending}"
         key = key_added or safe_key(default)
-        if not copy and source is not None and key in source.uns and not _is_result(source.uns[key]):
+        if not copy and source is not None and key in source.uns and not is_result(source.uns[key]):
             warn(f"`uns[{key!r}]` is not from tissuestat, and will be replaced. To keep it, pass another `key_added`.")
         return cls(None if copy else source, key)
 
@@ -122,7 +117,7 @@ def window_table(images: Images, always: bool = False) -> dict[str, pd.DataFrame
     return {"windows": table if np.isnan(lengths).all() else table.assign(tissue_length=lengths)}
 
 
-def _is_result(value: Any) -> bool:
+def is_result(value: Any) -> bool:
     return (
         isinstance(value, Mapping) and isinstance(value.get("params"), Mapping) and "format_version" in value["params"]
     )
@@ -135,7 +130,7 @@ def _is_whole(result: Mapping[str, Any]) -> bool:
 def fetch(adata: Data, key: str | Result, table_key: str | None = None, tools: Sequence[str] = ()) -> Result:
     """Find a stored result, or accept one that `copy=True` returned. It must come from one of `tools`, if given."""
     result = key if isinstance(key, Mapping) else _stored(adata, key, table_key, tools)
-    if not _is_result(result):
+    if not is_result(result):
         what = f"`uns[{key!r}]`" if isinstance(key, str) else "`key`"
         raise ValueError(f"{what} is not a tissuestat result. Pass the key under which a `ts.tl` tool stored one.")
     params = result["params"]
@@ -160,10 +155,10 @@ def _stored(adata: Data, key: Any, table_key: str | None, tools: Sequence[str]) 
             "Pass an AnnData and the key of a result in its `uns`, or, as `key`, what `copy=True` returned."
         )
     if key not in source.uns:
-        stored = [name for name, value in source.uns.items() if _is_result(value)]
+        stored = [name for name, value in source.uns.items() if is_result(value)]
         raise unknown("result", key, stored, f"Run `ts.tl.{_call_for(key, source, tools)}` first.")
     result = source.entry(key)
-    if not _is_result(result) or not _is_whole(result):
+    if not is_result(result) or not _is_whole(result):
         return result
     then, now = result["params"]["n_cells"], cells_behind(source)
     if then != now:

@@ -7,9 +7,8 @@ from typing import Any
 import pandas as pd
 
 from .. import io, pl, pp, tl
-from .._core import warn
+from .._core import safe_key, warn
 from .._report import report
-from .._results.results import safe_key
 from .inputs import Study, add_graph, add_regions, are_stored, join_sheet, read_study, refuse_unlabelled
 from .options import flag, taken
 from .outputs import refuse_overwriting, staged, without_a_screen, write_csv, write_figure, write_h5ad

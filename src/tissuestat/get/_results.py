@@ -4,8 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from .._inputs import Data, obs_of
-from .._results import Result, fetch
-from .._results.results import _is_result
+from .._results import Result, fetch, is_result
 
 
 def results(
@@ -37,7 +36,7 @@ def results(
     """
     stored = obs_of(adata, table_key).uns
     if keys is None:
-        keys = [key for key, value in stored.items() if _is_result(value)]
+        keys = [key for key, value in stored.items() if is_result(value)]
     found: dict[str, Result] = {}
     for place, key in enumerate([keys] if isinstance(keys, str | Mapping) else keys, 1):
         result = fetch(adata, key, table_key)

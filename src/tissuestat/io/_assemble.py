@@ -7,8 +7,7 @@ import anndata as ad
 import numpy as np
 import pandas as pd
 
-from .._core.messages import listing, warn
-from .._core.storage import storable
+from .._core import listing, storable, warn
 from ._counts import stack_counts
 from ._markers import Sorter, Verdict, holds_gene_counts
 from ._parts import Part

@@ -8,7 +8,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import islice
 from typing import Any, TypeVar
 
-from .._core.messages import warn
+from .._core import warn
 from ._decode import TextFile
 from ._layout import Layout, split_lines
 from ._values import MISSING

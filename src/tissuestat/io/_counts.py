@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._core.messages import listing, warn
+from .._core import listing, warn
 from . import _limits
 from ._decode import TextFile
 from ._names import matches

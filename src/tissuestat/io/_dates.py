@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from .._core.messages import listing, warn
+from .._core import listing, warn
 from ._values import as_text, is_gap
 
 # Only this order is the same everywhere: 01/02/2024 is January or February.

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from .._core.messages import warn
+from .._core import warn
 from . import _limits
 
 _BLOCK = 2**20

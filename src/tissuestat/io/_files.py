@@ -7,7 +7,7 @@ from typing import Any
 
 from natsort import natsorted
 
-from .._core.messages import listing
+from .._core import listing
 from . import _limits
 from ._counts import COMPANION, counts_of
 from ._delimited import read_delimited

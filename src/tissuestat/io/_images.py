@@ -6,8 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from .._core.arrays import Floats
-from .._core.messages import listing, warn
+from .._core import Floats, listing, warn
 from ._names import key
 from ._overlap import LEAST_CELLS, Lie, lie_within
 from ._roles import Roles, columns_named, only_one

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from .._core.messages import listing, warn
+from .._core import listing, warn
 from ._spellings import is_identifier
 from ._table import Table
 from ._values import (

@@ -9,8 +9,7 @@ import anndata as ad
 import numpy as np
 import pandas as pd
 
-from .._core.messages import listing, warn
-from .._core.storage import storable
+from .._core import listing, storable, warn
 from ._dates import with_dates
 from ._files import PathLike, read_tables
 from ._interpret import Interpreter

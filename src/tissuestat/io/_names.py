@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from functools import lru_cache
 from typing import Any
 
-from .._core.messages import listing, unknown
+from .._core import listing, unknown
 
 # The first three are UTF-8 that was once opened as a Windows code page; the fourth is the Greek letter.
 _REPAIRS = {"Âµ": "µ", "Î¼": "µ", "Â²": "²", "\u03bc": "µ", "\ufeff": "", "\u200b": ""}

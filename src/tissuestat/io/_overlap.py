@@ -5,7 +5,7 @@ from enum import Enum
 import numpy as np
 import pandas as pd
 
-from .._core.arrays import Floats
+from .._core import Floats
 
 LEAST_CELLS = 5  # for a level to have a shape
 _MOST_IMAGES, _MOST_LEVELS, _MOST_CELLS = 10, 100, 2000  # samples of these sizes settle it

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from .._core.arrays import Floats
-from .._core.messages import listing, warn
+from .._core import Floats, listing, warn
 from ._counts import Counts
 from ._images import ImageColumns, find_images
 from ._interpret import Interpreter

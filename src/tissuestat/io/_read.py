@@ -9,8 +9,7 @@ from typing import Literal
 import anndata as ad
 import pandas as pd
 
-from .._core.messages import check_number, warn
-from .._core.progress import Progress
+from .._core import Progress, check_number, warn
 from ._assemble import assemble
 from ._counts import counts_of, read_counts
 from ._files import PathLike, file_names, intensities_of, list_files, read_tables

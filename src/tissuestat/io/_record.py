@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from .._core.messages import warn
+from .._core import warn
 from ._parts import Part
 
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import shapely
 
-from .._core.arrays import Floats
-from .._geometry.shapes import repaired
+from .._core import Floats
+from .._geometry import repaired
 
 UNCLASSIFIED = "Unclassified"
 

@@ -6,8 +6,8 @@ from xml.parsers import expat
 import numpy as np
 import shapely
 
-from .._core.arrays import Floats
-from .._geometry.shapes import as_area, united
+from .._core import Floats
+from .._geometry import as_area, united
 from ._region_shapes import Drawing, NoAnnotationError, number, vertices_of
 
 # HALO names the kinds of region, and ImageScope numbers them.

@@ -15,8 +15,8 @@ import pandas as pd
 import shapely
 from natsort import natsorted
 
-from .._core.messages import check_number, listing, warn
-from .._geometry.shapes import united
+from .._core import check_number, listing, warn
+from .._geometry import united
 from . import _region_text
 from ._region_geojson import read_geojson
 from ._region_shapes import Drawing, NoAnnotationError

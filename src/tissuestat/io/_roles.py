@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from .._core.messages import UnknownNameError, listing
+from .._core import UnknownNameError, listing
 from ._names import find_column, key, matches, squeezed
 from ._spellings import LABEL, MICROMETRES, PIXELS, SOFTWARE, Software
 from ._table import NoCellsError, Table

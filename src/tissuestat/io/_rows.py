@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from .._core.messages import listing, warn
+from .._core import listing, warn
 from ._names import key, squeezed
 from ._table import NoCellsError, Table
 from ._values import is_gap, is_number, spell

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._core.messages import check_option
+from .._core import check_option
 from . import _limits
 from ._names import clean
 from ._values import is_number

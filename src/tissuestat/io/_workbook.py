@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._core.messages import UnknownNameError, listing, unknown, warn
+from .._core import UnknownNameError, listing, unknown, warn
 from . import _limits
 from ._table import HEADER_ROWS, NoCellsError, Options, Table, find_header, named_columns
 from ._values import proven_marks

@@ -16,14 +16,17 @@ from ._intensity import intensity
 from ._k_function import k_function
 from ._kamp import kamp
 from ._l_function import l_function
+from ._marker_kamp import marker_kamp
 from ._mixed_model import mixed_model
 from ._nhood_enrichment import nhood_enrichment
 from ._nn_clustering import nn_clustering
 from ._nn_dependence import nn_dependence
 from ._pair_correlation import pair_correlation
+from ._regions import regions
 from ._relative_risk import relative_risk
 from ._segregation import segregation
 from ._smooth_marks import smooth_marks
+from ._split_pieces import split_pieces
 from ._type_probability import type_probability
 
 __all__ = [
@@ -43,13 +46,16 @@ __all__ = [
     "k_function",
     "kamp",
     "l_function",
+    "marker_kamp",
     "mixed_model",
     "nhood_enrichment",
     "nn_clustering",
     "nn_dependence",
     "pair_correlation",
+    "regions",
     "relative_risk",
     "segregation",
     "smooth_marks",
+    "split_pieces",
     "type_probability",
 ]

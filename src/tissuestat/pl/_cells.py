@@ -1,17 +1,13 @@
 """The plot of the cells themselves."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from .._core import Workers
-from .._inputs import Data, WindowLike, find_names, read_images
-from ._canvas import Palette, Panels, colors_of, documented, image_titles, is_single, panels, returned
+from .._inputs import Data, WindowLike
+from ._canvas import Palette, Panels, colors_of, returned
+from ._cell_values import draw_numbers, numbers_of
+from ._slides import Slides, documented, record_of, sources_of
 from ._tissue import dot_legend, draw_cells, draw_outline
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 @documented
@@ -23,70 +19,64 @@ def cells(
     library_key: str | None = None,
     libraries: Any = None,
     spatial_key: str = "spatial",
+    coordinate_system: str | None = None,
     window: WindowLike = "hull",
     size: float | None = None,
+    cmap: Any = None,
+    vmin: float | None = None,
+    vmax: float | None = None,
     table_key: str | None = None,
     ax: Any = None,
     figsize: tuple[float, float] | None = None,
     palette: Palette = None,
 ) -> Panels:
-    """Plot the cells of some types in colour, the others in grey, and the window around them.
+    """Plot the cells, coloured by their type or by a number, and the window around them.
 
-    The y axis points down, as in an image.
+    Cells of other types, or without a value, are grey. The y axis points down, as in an image.
 
     Parameters
     ----------
     {shared}
-    adata
-        An AnnData, a SpatialData or a collection, as the image tools take it.
     cluster_key
-        An `obs` column of labels, or a list of boolean or 0/1 columns of markers.
-    library_key
-        The `obs` column that names the image.
-    libraries
-        The images to show; by default, the first nine.
-    spatial_key
-        The key of the coordinates in `obsm`.
+        An `obs` column of labels, or a list of boolean or 0/1 columns of markers. Or numbers: an `obs` column, a name
+        in `var_names`, or a frame in `obsm`, which gets a panel for each of its first 16 columns. Up to 30 distinct
+        whole numbers count as labels, unless `cmap`, `vmin` or `vmax` is given.
+    groups
+        The types, or the columns of a frame, to show; by default, all.
     window
         The window to outline, as the tools take it, or `None` for no outline.
-    size
-        The area of a dot, in points²; by default it suits the number of cells.
+    cmap
+        The colormap for numbers.
+    vmin
+        The low end of the colours. By default, the lowest 0.5% of the cells lie beyond it.
+    vmax
+        The high end, likewise.
 
     Returns
     -------
-    The Axes, or an array of them if there are several images.
+    The Axes, or an array of them if there are several panels.
 
     Examples
     --------
     >>> import tissuestat as ts
     >>> adata = ts.datasets.simulate_tissue(torn=True, rng=0)
     >>> ax = ts.pl.cells(adata, "cell_type", groups=["immune"])
+    >>> ts.pp.nearest_distance(adata, "cell_type")
+    >>> ax = ts.pl.cells(adata, "cell_type_nearest_distance", groups=["immune"])
     """
-    outline = "hull" if window is None else window
-    images = read_images(adata, cluster_key, library_key, spatial_key, table_key, Workers(), outline)
+    arguments = dict(locals())
+    sources = sources_of(arguments)
+    record, numbers = record_of(sources[0], cluster_key), numbers_of(sources, cluster_key, arguments)
+    if numbers is not None:
+        return draw_numbers(numbers, str(cluster_key), record, arguments)
+    slides = Slides(arguments, cluster_key, record)
+    slides.images = images = slides.images.narrowed(groups)
     kinds = images.groups(groups)
-    names = [images.types[kind] for kind in kinds]
-    colors = colors_of(adata, table_key, cluster_key, names, palette)
-    shown = first_images(images.names, libraries, ax, 9)
-    titles, axes = image_titles(shown), panels(ax, len(shown), figsize, (5.2, 4.8) if len(shown) == 1 else (3.7, 3.6))
-    for panel, image in zip(axes, images.load(shown), strict=True):
+    colors = colors_of(adata, table_key, cluster_key, [images.types[kind] for kind in kinds], palette)
+    axes = slides.panels()
+    for panel, image in zip(axes, slides.load(), strict=True):
         draw_cells(panel, image, {kind: colors[images.types[kind]] for kind in kinds}, size)
         if window is not None:
             draw_outline(panel, image.pattern.window.rings)
-        panel.set_title(titles[image.name], fontsize="medium")
     dot_legend(axes, colors)
-    note_omitted(axes, libraries, len(shown), len(images.names))
     return returned(axes)
-
-
-def first_images(names: Sequence[str], libraries: Any, ax: Any, most: int) -> list[str]:
-    """Choose the images that were asked for, or the first few."""
-    if libraries is not None:
-        return [names[index] for index in find_names(libraries, names, "image")]
-    return list(names[: 1 if is_single(ax) else most])
-
-
-def note_omitted(axes: Sequence[Axes], libraries: Any, n_shown: int, n_images: int) -> None:
-    """Say so on the figure if it shows only the first images."""
-    if libraries is None and n_shown < n_images:
-        axes[-1].set_xlabel(f"first {n_shown} of {n_images} images; choose with libraries=", fontsize="small")

@@ -36,7 +36,8 @@ def describe(rows: pd.DataFrame, params: dict[str, Any]) -> tuple[str, str]:
         )
     if first.get("pvalue_proportional", 1) <= 0.05:
         lines.append(f"hazards are not proportional ({pvalue_label(first['pvalue_proportional'])})")
-    return panel_title(pair_title(first["source"], first["target"]), region_note(first), strata_note(params)), panel_title(*lines)
+    heading = panel_title(pair_title(first["source"], first["target"]), region_note(first), strata_note(params))
+    return heading, panel_title(*lines)
 
 
 def _value_axis(ax: Axes, which: str, values: pd.Series, params: dict[str, Any], label: str = "") -> None:

@@ -15,12 +15,18 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+def dot_style(ax: Axes, n_cells: int, size: float | None) -> dict[str, Any]:
+    """Choose dots that fill a panel without hiding each other, unless `size` is given."""
+    width = ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
+    size = size or float(np.clip(1500 * width**2 / n_cells, 0.05, 25))
+    return {"s": size, "linewidths": 0, "rasterized": n_cells > 20_000}
+
+
 def draw_cells(ax: Axes, image: Image, colors: dict[int, Any], size: float | None, alpha: float = 1) -> None:
     """Draw the types in `colors` over the other cells, the rarest on top."""
     pattern = image.pattern
-    width = ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
-    size = size or float(np.clip(1500 * width**2 / len(pattern), 0.05, 25))
-    style: dict[str, Any] = {"linewidths": 0, "rasterized": len(pattern) > 20_000, "alpha": alpha}
+    style = dot_style(ax, len(pattern), size) | {"alpha": alpha}
+    size = style.pop("s")
     layers = [(~pattern.is_of_any(list(colors)), size, GREY)]
     for kind in sorted(colors, key=lambda kind: -pattern.type_sizes[kind]):
         layers.append((pattern.is_of(kind), 1.3 * size, colors[kind]))
@@ -50,10 +56,14 @@ def draw_outline(ax: Axes, rings: Sequence[Any]) -> None:
         ax.plot(*ring.T, color="k", linewidth=0.8)
 
 
+def top_right(axes: Sequence[Axes]) -> Axes:
+    """Find the panel beside which a legend goes."""
+    return max(axes, key=lambda ax: (round(ax.get_position(True).y1, 2), ax.get_position(True).x1))
+
+
 def dot_legend(axes: Sequence[Axes], colors: dict[str, Any]) -> None:
     """Name the colours beside the top right panel."""
     from matplotlib.lines import Line2D
 
-    corner = max(axes, key=lambda ax: (round(ax.get_position(True).y1, 2), ax.get_position(True).x1))
     dots = [Line2D([], [], marker="o", linestyle="", color=color) for color in colors.values()]
-    legend(corner, dots, list(colors), outside=True)
+    legend(top_right(axes), dots, list(colors), outside=True)

@@ -7,12 +7,9 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from .._core import Spread, Workers, check_memory, documenter, storable, warn
+from .._core import Spread, Workers, check_memory, documenter, safe_key, storable, warn
 from .._geometry import Pattern
-from .._inputs import Request, find_sources, outlines_key, read_images, single_source
-from .._inputs.loading import Batch
-from .._inputs.rows import rows_of_images
-from .._results import safe_key
+from .._inputs import Batch, Request, find_sources, outlines_key, read_images, rows_of_images, single_source
 from .._version import __version__
 
 #: Computes on one image, given its pattern and what is meant for that image alone. Dask must be able to pickle it.

@@ -16,6 +16,7 @@ from ._intensity import intensity
 from ._k_function import k_function
 from ._kamp import kamp
 from ._l_function import l_function
+from ._marker_kamp import marker_kamp
 from ._mixed_model import mixed_model
 from ._nhood_enrichment import nhood_enrichment
 from ._nn_clustering import nn_clustering
@@ -42,6 +43,7 @@ __all__ = [
     "k_function",
     "kamp",
     "l_function",
+    "marker_kamp",
     "mixed_model",
     "nhood_enrichment",
     "nn_clustering",

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core import Floats
-from .._image.abundances import BoundaryProfile
+from .._image import BoundaryProfile
 from .._inputs import Data
 from .._results import Result, curve_table, warn_of_gaps
 from ._docs import documented
@@ -66,7 +66,7 @@ def boundary_profile(
     [0.0, 100.0]
     """
     edges = None if bands is None else _checked(bands)
-    call = ImageCall("boundary_profile", locals(), markers=(distance_key,))
+    call = ImageCall("boundary_profile", locals(), markers=(distance_key,), warn_of_pieces=False)
     if edges is None:
         edges = _default_bands(call.images.density)
     chosen = np.repeat(call.groups(), 2).reshape(-1, 2)

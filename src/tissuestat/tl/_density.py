@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from .._core import columns_of
-from .._image.abundances import densities
+from .._image import densities
 from .._inputs import Data, WindowLike
-from .._results import Result, frame, index_columns, warn_of_gaps, window_table
+from .._results import Result, frame, index_columns, warn_of_gaps
 from ._docs import documented
 from ._image_call import ImageCall
 
@@ -56,9 +56,9 @@ def density(
     >>> ts.get.table(adata, "cell_type_density_compare")["source"].tolist()
     ['T cell', 'macrophage', 'stroma', 'tumor']
     """
-    call = ImageCall("density", locals())
+    call = ImageCall("density", locals(), warn_of_pieces=False)
     images, chosen = call.images, np.repeat(call.groups(), 2).reshape(-1, 2)
     found = call.run(densities, chosen)
     warn_of_gaps(images, chosen, found.observed)
     table = frame(index_columns(images.names, images.types, chosen) | columns_of(found))
-    return call.store(chosen, {}, table=table, **window_table(images))
+    return call.store(chosen, {}, table=table)

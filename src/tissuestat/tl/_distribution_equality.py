@@ -52,6 +52,9 @@ def distribution_equality(
     pairs
         `(source, target)` tuples; the target `"*"` is all other cells. By default, all ordered pairs of
         different `groups`. Both orders of a pair are the same test.
+    strata_key
+        An `obs` column within whose levels the two labels are shuffled. A quadrat's expected count then follows from
+        the shares in its cells' strata.
     quadrats
         Into how many parts to cut each side of the two types' bounding box, or a number each for x and y.
     corr_method

@@ -11,9 +11,9 @@ from .._geometry import ANY
 from .._image import EnvelopeTest
 from .._inference import adjusted, check_draws
 from .._inputs import Data, Images, WindowLike
-from .._results import Result, curve_table, frame, index_columns, warn_of_gaps, window_table
+from .._results import Result, curve_table, frame, index_columns, warn_of_gaps
 from ._docs import documented
-from ._estimators import Weighting, make_summary, summary_params
+from ._estimators import Weighting, check_strata, make_summary, summary_params
 from ._image_call import ImageCall
 
 
@@ -105,6 +105,7 @@ def envelope_test(
     check_draws(n_perms, alpha)
     weighting = Weighting.of(intensity, intensity_bandwidth, cluster_key)
     call = ImageCall("envelope_test", locals(), intensity_key=weighting.column)
+    check_strata(call, null)
     images = call.images
     chosen = _pairs(call, statistic, null)
     summary = make_summary(statistic, call, correction, estimator, bandwidth)
@@ -121,7 +122,7 @@ def envelope_test(
     params = summary_params(summary) | weighting.params
     params |= {"statistic": statistic, "null": null, "shift_radius": shift_radius}
     params |= {"n_perms": n_perms, "alpha": alpha, "alternative": alternative}
-    return call.store(chosen, params, table=table, by_radius=by_radius, **window_table(images))
+    return call.store(chosen, params, table=table, by_radius=by_radius)
 
 
 def _pairs(call: ImageCall, statistic: str, null: str) -> Ints:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from .._core import Floats, Ints, Seed, Spread, Streams, check_count, import_extra
 from .._geometry import Pattern
-from .._image import Counts, Curves
+from .._image import Counts, Curves, expected_edges
 from .._inputs import Data
 from .._results import Result, curve_table, warn_of_gaps
 from ._docs import documented
@@ -101,16 +101,19 @@ def _enrichment(n_perms: int, pattern: Pattern, pairs: Ints, streams: Streams, s
     # Every image gets all categories, because squidpy compiles a function for each number of them.
     labels = pd.Categorical.from_codes(pattern.classes, np.arange(len(pattern.types)).astype(str))
     obs = pd.DataFrame({"label": labels}, np.arange(n_cells).astype(str))
+    # squidpy shuffles within the levels of its `library_key`.
+    within = None if pattern.strata is None else "stratum"
+    if within:
+        obs[within] = pd.Categorical(pattern.strata)
     cells = ad.AnnData(obs=obs, obsp={"spatial_connectivities": graph})
     seed = int(streams.generator().integers(1 << 31))
     with np.errstate(divide="ignore", invalid="ignore"):
         z, n_edges, *_ = import_extra("squidpy", "squidpy").gr.nhood_enrichment(
-            cells, "label", n_perms=n_perms, seed=seed, copy=True, show_progress_bar=False
+            cells, "label", library_key=within, n_perms=n_perms, seed=seed, copy=True, show_progress_bar=False
         )
     n_source, n_target, n_both = pattern.pair_sizes(pairs)
     n_pairs = n_source * n_target.astype(float) - n_both
-    n_loops = np.count_nonzero(graph.tocoo().row == graph.indices)
-    expected = (graph.nnz - n_loops) * n_pairs / (n_cells * (n_cells - 1.0)) + n_loops * n_both / n_cells
+    expected = expected_edges(pattern, pairs)
 
     def column(values: Floats) -> Floats:
         return np.where((n_pairs > 0) & np.isfinite(values), values, np.nan)[:, None]

@@ -49,6 +49,9 @@ def nn_dependence(
     {shared}
     pairs
         `(source, target)` tuples. By default, all ordered pairs of different `groups`.
+    strata_key
+        An `obs` column within whose levels the targets are drawn. In a level that holds no target, the sources are
+        drawn instead: with lineages as strata, this asks whether a subtype lies nearer than its lineage does.
     alternative
         `"less"` tests for shorter distances, which is aggregation, and `"greater"` for segregation.
         `"two-sided"` measures from the null's median.
