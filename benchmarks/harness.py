@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 import warnings
+from pathlib import Path
 
 import anndata as ad
 import numpy as np
@@ -13,6 +14,7 @@ import pandas as pd
 
 import tissuestat as ts
 
+SHARED = Path(__file__).resolve().parents[2] / "shared"
 QUIET = {"n_jobs": 2, "show_progress_bar": False}
 warnings.simplefilter("ignore", ts.TissuestatWarning)
 
@@ -57,6 +59,11 @@ def slide(n_cells, shares=(0.1,) * 10, rng=0):
     labels = pd.Categorical.from_codes(codes, [str(code) for code in range(len(shares))])
     obs = pd.DataFrame({"cell_type": labels}, pd.RangeIndex(n_cells).astype(str))
     return ad.AnnData(obs=obs, obsm={"spatial": rng.random((n_cells, 2)) * np.sqrt(n_cells / 0.005)})
+
+
+def shared_cohort(name):
+    """A cohort from the folder `shared` beside the clone."""
+    return ts.io.read_cells(SHARED / "data" / f"{name}.csv.gz", show_progress_bar=False)
 
 
 def by_image(adata):

@@ -4,11 +4,13 @@ import sys
 
 import speed_cohorts
 import speed_images
+import speed_kamp
 import speed_reading
+import speed_regions
 import speed_scale
 
-BENCHMARKS = {**speed_images.BENCHMARKS, **speed_cohorts.BENCHMARKS, **speed_scale.BENCHMARKS}
-BENCHMARKS |= speed_reading.BENCHMARKS
+MODULES = (speed_images, speed_kamp, speed_cohorts, speed_regions, speed_reading, speed_scale)
+BENCHMARKS = {name: function for module in MODULES for name, function in module.BENCHMARKS.items()}
 
 if __name__ == "__main__":
     if set(sys.argv[1:]) - set(BENCHMARKS):

@@ -1,6 +1,8 @@
 """Cohort tools on the published cohorts."""
 
+import tempfile
 import tracemalloc
+from pathlib import Path
 
 import anndata as ad
 import numpy as np
@@ -37,9 +39,12 @@ def groups():
     adata = ts.datasets.crc_codex()
     images, names = by_image(adata), ["`pair_correlation`", *(f"{method} `fanova`" for method in METHODS)]
     tree, *times = seconds(lambda: count_pairs(images, RADII), *steps(adata), repeats=3)
-    for name, time, most in zip(names, times, (1, 4, 4, 4), strict=True):
-        what = f"{name}, 140 colorectal images, 121 pairs, 100 radii: time over that of `count_neighbors`"
-        report(what, f"{time:.3g} s against {tree:.3g} s", time / tree, at_most=most)
+    what = f"{names[0]}, 140 colorectal images, 121 pairs, 100 radii: times faster than the count"
+    report(what, f"{times[0]:.3g} s against {tree:.3g} s", tree / times[0], at_least=3)
+    for name, time in zip(names[1:], times[1:], strict=True):
+        report(
+            f"{name} of those curves: time over the count", f"{time:.3g} s against {tree:.3g} s", time / tree, at_most=4
+        )
 
     tenfold = ad.concat([adata] * 10, label="copy", index_unique="-")
     for column in ("image", "patient"):
@@ -62,6 +67,17 @@ def compare():
     )
     what = "`compare`, 140 images, all pairs, 50 radii: time over that of `fanova(permute=True)`"
     report(what, f"{ours:.3g} s against {theirs:.3g} s", ours / theirs, at_most=1)
+
+
+def page():
+    adata = ts.datasets.crc_codex()
+    ts.tl.kamp(adata, "cell_type", library_key="image", **QUIET)
+    ts.tl.compare(adata, "cell_type_kamp", group_key="group", subject_key="patient", **QUIET)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "report.html")
+        (time,) = seconds(lambda: ts.report(adata, path), repeats=1, warm=False)
+        report("`report` of that comparison: seconds", "", time, at_most=60)
+        report("… MB", "", path.stat().st_size / 1e6, at_most=15)
 
 
 def lung():
@@ -96,4 +112,4 @@ def outcomes():
     report("… GB for the process", "", memory, at_most=1)
 
 
-BENCHMARKS = {function.__name__: function for function in (compare, groups, outcomes)}
+BENCHMARKS = {function.__name__: function for function in (compare, page, groups, outcomes)}

@@ -1,20 +1,18 @@
 """Image tools on real tissue, against the peers that a user would otherwise reach for."""
 
-import os
 import shutil
 import subprocess
-import tempfile
-from pathlib import Path
+from functools import partial
 
 import numpy as np
 import pandas as pd
-from harness import QUIET, by_image, compare, in_new_process, report, seconds
+from harness import QUIET, SHARED, by_image, compare, report, seconds
 from scipy.spatial import cKDTree
 from scipy.stats import gaussian_kde
 
 import tissuestat as ts
 
-HALO = Path(__file__).resolve().parents[2] / "shared" / "data" / "halo_markers.csv.gz"
+HALO = SHARED / "data" / "halo_markers.csv.gz"
 RADII = np.arange(1.0, 201)
 
 
@@ -23,13 +21,6 @@ def count_pairs(images, radii):
         tree = cKDTree(xy)
         # With many radii this is over twice as fast as the cumulative default.
         tree.count_neighbors(tree, radii, cumulative=False)
-
-
-def first_call():
-    adata = ts.datasets.ovarian_vectra()
-    return seconds(
-        lambda: ts.tl.kamp(adata, "cell_type", library_key="image", radii=RADII, **QUIET), repeats=1, warm=False
-    )[0]
 
 
 def kamp():
@@ -56,14 +47,20 @@ def kamp():
         lambda: count_pairs(images, RADII),
         with_treecorr,
     )
-    compare(
-        "`kamp`, five ovarian cores, 36 pairs, 200 radii: times faster than `cKDTree.count_neighbors`", ours, tree, 8
-    )
+    compare("`kamp`, five ovarian cores, 36 pairs, 200 radii: times faster than the count", ours, tree, 14)
     compare("… than TreeCorr", ours, other)
     compare("… than `squidpy.gr.co_occurrence`", ours, seconds(with_squidpy, repeats=1)[0])
-    with tempfile.TemporaryDirectory() as empty:
-        cold = in_new_process(first_call, env=os.environ | {"NUMBA_CACHE_DIR": empty})[0]
-    report("`kamp`, first call after installing: seconds", "with compiling", cold, at_most=20)
+
+
+def draws():
+    adata = ts.datasets.crc_codex()
+    adata = adata[adata.obs["image"].isin(adata.obs["image"].cat.categories[::10])].copy()
+    images, tools = by_image(adata), (ts.tl.nn_dependence, ts.tl.segregation, ts.tl.envelope_test)
+    calls = [partial(tool, adata, "cell_type", library_key="image", **QUIET) for tool in tools]
+    tree, *times = seconds(lambda: count_pairs(images, RADII[:100]), *calls, repeats=3)
+    for tool, time in zip(tools, times, strict=True):
+        what = f"`{tool.__name__}`, 14 colorectal images, all types, default draws: time over the count at 100 radii"
+        report(what, f"{time:.3g} s against {tree:.3g} s", time / tree, at_most=120)
 
 
 def nearest():
@@ -91,7 +88,7 @@ def nearest():
     for tool, peer in ((ts.tl.nn_clustering, clustering), (ts.tl.nn_dependence, dependence)):
         (ours,) = seconds(lambda tool=tool: tool(adata, "cell_type", n_perms=5000, **QUIET), repeats=15)
         what = f"`{tool.__name__}`, image S3, three types, 5,000 draws: times faster than a `cKDTree` a draw"
-        compare(what, ours, seconds(peer, repeats=1, warm=False)[0], 40)
+        compare(what, ours, seconds(peer, repeats=1, warm=False)[0], 100 if peer is clustering else 40)
 
 
 def core():
@@ -139,4 +136,4 @@ def intensity():
         compare(f"Adaptive `intensity` of one core, {what}: times faster than `gaussian_kde`", ours, theirs, target)
 
 
-BENCHMARKS = {function.__name__: function for function in (kamp, nearest, envelope, intensity)}
+BENCHMARKS = {function.__name__: function for function in (kamp, draws, nearest, envelope, intensity)}

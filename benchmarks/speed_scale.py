@@ -39,7 +39,7 @@ def growth(name, what, n_cells, most_growth, most_gb):
 def million():
     growth("kamp", "10 types, 200 radii", 10**6, 12, 1)
     for name in ("nn_clustering", "nn_dependence"):
-        growth(name, "types of 5% and 0.05%, 999 draws", 10**6, 13, 2)
+        growth(name, "types of 5% and 0.05%, 999 draws", 10**6, 12, 2)
     growth("intensity", "adaptive", 10**6, 12, 1)
 
 

@@ -6,8 +6,11 @@ import sys
 import validate_cohorts
 import validate_compare
 import validate_images
+import validate_kamp
+import validate_regions
 
-STUDIES = {**validate_images.STUDIES, **validate_cohorts.STUDIES, **validate_compare.STUDIES}
+MODULES = (validate_compare, validate_kamp, validate_images, validate_regions, validate_cohorts)
+STUDIES = {name: study for module in MODULES for name, study in module.STUDIES.items()}
 
 
 def run(job):

@@ -2,12 +2,11 @@
 
 from functools import cache
 from itertools import product
-from pathlib import Path
 
 import anndata as ad
 import numpy as np
 import pandas as pd
-from harness import SERIAL, rate
+from harness import SERIAL, rate, shared_cohort
 
 import tissuestat as ts
 
@@ -182,7 +181,7 @@ PUBLISHED = {
 
 def mhc():
     """The paper's own cohort, at its 100 radii from 0 to 123.625."""
-    cells = ts.io.read_cells(Path(__file__).resolve().parents[2] / "shared" / "data" / "lung_tumor_regions.csv.gz")
+    cells = shared_cohort("lung_tumor_regions")
     kinds = {"tumor": ["tumor"], "immune": ["B", "CD14", "CD4 T", "CD8 T"], "CD4": ["CD4 T"], "CD8": ["CD8 T"]}
     for name, types in kinds.items():
         cells.obs[f"is {name}"] = cells.obs["cell_type"].isin(types)

@@ -3,17 +3,15 @@
 import os
 from functools import cache
 from itertools import product
-from pathlib import Path
 
 import anndata as ad
 import numpy as np
 import pandas as pd
-from harness import SERIAL, rate
+from harness import SERIAL, SHARED, rate
 from scipy import special, stats
 
 import tissuestat as ts
 
-DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 COHORTS = {
     "colorectal": ("crc_codex", "patient"),
     "lung": ("lung_vectra", "patient"),
@@ -28,7 +26,7 @@ SURVIVAL = {"outcome_key": "time", "event_key": "event"}
 @cache
 def cells_of(cohort):
     name, subject_key = COHORTS[cohort]
-    cells = pd.read_csv(DATA / f"{name}.csv.gz")
+    cells = pd.read_csv(SHARED / "data" / f"{name}.csv.gz")
     image, kind = pd.factorize(cells["image"])[0], pd.factorize(cells["cell_type"])[0]
     return cells[["x", "y"]].to_numpy(float), image, kind, pd.factorize(cells[subject_key].groupby(image).first())[0]
 

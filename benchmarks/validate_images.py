@@ -52,27 +52,6 @@ def kamp(n_cells, abundance):
     return rows
 
 
-def rare_types(percent):
-    adata, rng, n_types = ts.datasets.lung_vectra(), np.random.default_rng([2, percent]), min(100 // percent, 33)
-    tables = []
-    for _ in range(12):
-        adata.obs["random"] = rng.integers(100 // percent, size=adata.n_obs)
-        pairs = [(kind, kind) for kind in range(n_types)]
-        tables.append(
-            ts.tl.kamp(adata, "random", pairs=pairs, library_key="image", radii=[10, 25, 50], **SERIAL)[
-                "table"
-            ].dropna()
-        )
-    return [
-        [f"{percent}%", r]
-        + [
-            rate(np.concatenate([table[column][table["r"] == r] <= alpha for table in tables]), 2)
-            for alpha, column in product((0.05, 0.001), ("pvalue", "pvalue_normal"))
-        ]
-        for r in (10, 25, 50)
-    ]
-
-
 def spacer(n_of_type):
     rng = np.random.default_rng([3, n_of_type])
     adata, rows = tissues(1000, rng, 1000, abundance={"a": n_of_type / 1000, "b": 0.1}, torn=True), []
@@ -139,11 +118,6 @@ STUDIES = {
         ],
         kamp,
         list(product((1000, 2000, 5000, 10_000), (0.01, 0.1, 0.2))),
-    ),
-    "rare_types": (
-        ["Type", "r", "`pvalue` ≤ 0.05", "`pvalue_normal` ≤ 0.05", "`pvalue` ≤ 0.001", "`pvalue_normal` ≤ 0.001"],
-        rare_types,
-        [(1,), (3,)],
     ),
     "spacer": (
         ["Cells of the type", "Test", "p ≤ 0.05", "p ≤ 0.01", "Uniformity (KS p)"],

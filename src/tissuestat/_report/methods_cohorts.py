@@ -49,6 +49,8 @@ def _compare(analysis: Analysis) -> list[str]:
             f"{model}{_covariates(analysis)}, with bias-reduced sandwich standard errors and Satterthwaite's degrees "
             "of freedom."
         )
+        if params["paired"]:
+            test += " Intervals and p-values were widened for the skewness of the estimate."
     else:
         model = "Cox" if "event_key" in params else "linear"
         test = (

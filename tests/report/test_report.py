@@ -1,0 +1,145 @@
+import copy
+import gzip
+import re
+import warnings
+from pathlib import Path
+
+import anndata as ad
+import every_tool
+import numpy as np
+import plain
+import pytest
+from reports import IMAGE, SCRIPT, SVG, compared, data_of, source_of, text_of
+
+import tissuestat as ts
+
+KEY = "cell_type_kamp_compare"
+
+
+@pytest.fixture(scope="module")
+def adata():
+    return compared()
+
+
+def first_row(adata):
+    return plain.rows(ts.get.table(adata, KEY), "T cell", "T cell").iloc[0]
+
+
+def test_a_finding_has_its_direction_size_and_interval(adata, tmp_path):
+    source, row = source_of(adata, tmp_path), first_row(adata)
+    assert re.findall('<section id="(\\w+)"', source) == ["findings", "pairs", "inputs", "methods"]
+    assert (
+        "Cells of type T cell are more clustered in group “responder” than in group “non-responder”: the observed / "
+        f"expected ratio is {row['effect']:.2f} times as high (95% interval {row['ci_low']:.2f} to {row['ci_high']:.2f}"
+    ) in text_of(source, "findings")
+
+
+def test_the_other_reference_turns_the_sentence_around(tmp_path):
+    findings = text_of(source_of(compared(group_key="group", reference="responder"), tmp_path), "findings")
+    assert "T cell are less clustered in group “non-responder” than in group “responder”" in findings
+
+
+@pytest.mark.parametrize(("beyond", "words"), [(0.01, "This goes beyond abundance"), (0.2, "not shown to go beyond")])
+def test_a_finding_says_whether_it_goes_beyond_abundance(adata, tmp_path, beyond, words):
+    result = adata.uns[KEY] | {"table": adata.uns[KEY]["table"].assign(pvalue_beyond_abundance_adj=beyond)}
+    findings = text_of(source_of(adata, tmp_path, keys=result), "findings")
+    assert findings.count(words) == (result["table"]["pvalue_adj"] <= 0.05).sum() > 0
+
+
+def test_survival_is_told_as_sooner_or_later(tmp_path):
+    adata = compared(effect=4, outcome_key="time", event_key="event")
+    assert first_row(adata)["effect"] < 1
+    assert "tends to come later in subjects where cells of type T cell are more clustered" in text_of(
+        source_of(adata, tmp_path), "findings"
+    )
+
+
+def test_no_finding_is_said_plainly(tmp_path):
+    assert "None of 10 tests shows a clear difference" in text_of(source_of(compared(effect=0), tmp_path), "findings")
+
+
+def test_what_went_in_and_what_was_left_out(tmp_path):
+    adata = compared()
+    adata.obs.loc[adata.obs["patient"] == "P03", "group"] = np.nan
+    with pytest.warns(ts.TissuestatWarning, match="P03"):
+        ts.tl.compare(adata, "cell_type_kamp", group_key="group", subject_key="patient")
+    inputs = text_of(source_of(adata, tmp_path), "inputs")
+    n_tumor = (adata.obs["cell_type"] == "tumor").sum()
+    for fact in (f"48 images with {adata.n_obs:,} cells", f"tumor{n_tumor:,}", "23 subjects with 46 images", "P03"):
+        assert fact in inputs
+
+
+def test_the_methods_name_parameters_version_and_paper(adata, tmp_path):
+    methods = text_of(source_of(adata, tmp_path), "methods")
+    for fact in (f"tissuestat {ts.__version__}", "4 radii (10 to 40 µm)", "translation", "Hochberg", "Wrobel"):
+        assert fact in methods
+
+
+def test_a_pair_shows_its_weakest_and_strongest_images(adata, tmp_path):
+    details = data_of(source_of(adata, tmp_path))["sections"][0]["details"]
+    (own,) = (detail for detail in details if detail["source"] == detail["target"] == "T cell")
+    curves = plain.rows(ts.get.table(adata, "cell_type_kamp"), "T cell", "T cell")
+    order = (curves["observed"] / curves["expected"]).groupby(curves["library"], observed=True).mean().sort_values()
+    assert [picture["image"] for picture in own["pictures"]] == [*order.index[:2], *order.index[:-3:-1]]
+
+
+def test_it_changes_nothing_and_reads_the_same_from_disk(adata, tmp_path):
+    before, source = copy.deepcopy(adata.uns), source_of(adata, tmp_path)
+    plain.assert_same(dict(adata.uns), dict(before))
+    adata.write_h5ad(tmp_path / "cells.h5ad")
+    assert source_of(ad.read_h5ad(tmp_path / "cells.h5ad"), tmp_path) == source
+
+
+def test_labels_stay_text(tmp_path):
+    source = source_of(compared(hostile=True), tmp_path, title=SCRIPT)
+    assert not [label for label in (SCRIPT, IMAGE, SVG) if label in source]
+    assert (source.count("<script"), source.count("<img"), source.count("<svg")) == (2, 0, 0)
+    assert SCRIPT in text_of(source, "findings")
+
+
+def test_a_large_cohort_keeps_to_its_room_and_says_so(adata, tmp_path, monkeypatch):
+    monkeypatch.setattr("tissuestat._report.page.ROOM_FOR_CELLS", 20_000)
+    monkeypatch.setattr("tissuestat._report.page.ROOM_FOR_PLOTS", 5000)
+    source = source_of(adata, tmp_path)
+    data = data_of(source)
+    n_images, n_pairs = len(data["atlases"][0]["images"]), len(data["sections"][0]["details"])
+    assert (n_images < 48, n_pairs < 10) == (True, True)
+    assert f"it holds the cells of {n_images} of the images" in text_of(source, "inputs")
+    assert f"only the first {n_pairs} of 10 can be chosen" in text_of(source, "pairs")
+
+
+def test_one_row_an_image_is_enough(adata, tmp_path):
+    images = ts.get.libraries(adata, "image")
+    images.uns.update({key: adata.uns[key] for key in ("cell_type_kamp", KEY)})
+    source = source_of(images, tmp_path)
+    assert "more clustered" in text_of(source, "findings")
+    assert "The cells are not drawn" in text_of(source, "inputs")
+
+
+@pytest.mark.parametrize("by_region", [False, True])
+def test_every_tool_is_reported(tmp_path, by_region):
+    adata, options = every_tool.small_cohort(), {"region_key": "side"} if by_region else {}
+    adata.obs["side"] = np.where(adata.obsm["spatial"][:, 1] < 250, "upper", "lower")
+    with warnings.catch_warnings(action="ignore"):
+        for name in every_tool.IMAGE_TOOLS if by_region else every_tool.TOOLS:
+            adata.uns[name] = every_tool.call(name, adata, **options)
+    source = source_of(adata, tmp_path)
+    assert set(re.findall("<h3><code>(\\w+)</code>", source)) == set(adata.uns)
+    assert not re.search(r"\b(nan|None)\b", text_of(source, "findings") + text_of(source, "pairs"))
+    images = data_of(source)["atlases"][0]["images"]
+    assert {region["name"] for region in images[0]["regions"]} == ({"upper", "lower"} if by_region else set())
+
+
+def test_results_of_the_first_format_are_reported(tmp_path):
+    stored = Path(__file__).parents[1] / "results" / "format_1.h5ad.gz"
+    (tmp_path / "old.h5ad").write_bytes(gzip.decompress(stored.read_bytes()))
+    old = ad.read_h5ad(tmp_path / "old.h5ad")
+    assert set(re.findall("<h3><code>(\\w+)</code>", source_of(old, tmp_path))) == set(old.uns)
+
+
+def test_bad_calls_name_the_remedy(adata, tmp_path):
+    with pytest.raises(ValueError, match=r"ts\.tl\.kamp"):
+        ts.report(plain.labelled(), tmp_path / "report.html")
+    with pytest.raises(ValueError, match=r"ends in '\.html'"):
+        ts.report(adata, tmp_path / "cells.h5ad")
+    assert not list(tmp_path.iterdir())
