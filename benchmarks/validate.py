@@ -1,4 +1,4 @@
-"""Rerun the papers' simulation studies, seeded: `python benchmarks/validate.py [NAME ...]`."""
+"""Level and power, seeded, with the manual's figures of them: `python benchmarks/validate.py [NAME ...]`."""
 
 import multiprocessing
 import sys
@@ -8,6 +8,7 @@ import validate_compare
 import validate_images
 import validate_kamp
 import validate_regions
+from figures import draw_study
 
 MODULES = (validate_compare, validate_kamp, validate_images, validate_regions, validate_cohorts)
 STUDIES = {name: study for module in MODULES for name, study in module.STUDIES.items()}
@@ -24,6 +25,9 @@ if __name__ == "__main__":
         for name in sys.argv[1:] or STUDIES:
             header, study, settings = STUDIES[name]
             print(f"\n{name}\n\n| {' | '.join(header)} |\n|{' --- |' * len(header)}", flush=True)
+            table = []
             for rows in pool.imap(run, [(study, setting) for setting in settings]):
+                table += rows
                 for row in rows:
                     print(f"| {' | '.join(map(str, row))} |", flush=True)
+            draw_study(name, header, table)
