@@ -15,7 +15,8 @@ from numba.extending import intrinsic
 _PACKAGE = Path(__file__).parents[1]
 _DECORATOR = re.compile(rb"\n *@(kernel|intrinsic)\b")
 # Python's error model tests every division, which keeps loops from vectorising.
-_OPTIONS = {"nogil": True, "error_model": "numpy"}
+# No kernel is called from C, so that wrapper would only take time to compile.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel_files() -> dict[Path, bytes]:

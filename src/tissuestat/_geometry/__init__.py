@@ -13,7 +13,7 @@ from .pattern import ANY, Pattern
 from .pieces import Pieces, count_far_pieces, find_pieces
 from .raster import KernelMass, Pixels, even_lattice
 from .regions import assign_cells, hidden_outlines, outlines_of_labels, own_part, without_overlap
-from .relabelled import relabelled_sums
+from .relabelled import LANES, Relabeller
 from .shapes import as_area, polygons_in, repaired, united
 from .shares import default_bandwidth, local_share
 from .shuffles import shuffled_within
@@ -74,7 +74,8 @@ __all__ = [
     "own_part",
     "places_of",
     "polygons_in",
-    "relabelled_sums",
+    "LANES",
+    "Relabeller",
     "repaired",
     "rounding_of",
     "row_height",

@@ -1,5 +1,6 @@
 """Exact look-up of the first radius that a distance does not exceed."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -31,7 +32,13 @@ def distance_slack(xy: Floats) -> float:
 
 
 def make_bins(radii: Floats, slack: float) -> Bins:
-    """Prepare the look-up for increasing radii."""
+    """Prepare the look-up for increasing radii. The images of a call mostly share it, so it must not be changed."""
+    return _make_bins(np.asarray(radii, float).tobytes(), slack)
+
+
+@lru_cache(maxsize=16)
+def _make_bins(packed_radii: bytes, slack: float) -> Bins:
+    radii = np.frombuffer(packed_radii)
     edges = np.append(radii + slack, np.inf)
     reach = max(float(edges[-2]) * (1 + 1e-12) + slack, 1e-150)
     scale = STEPS / reach

@@ -16,6 +16,7 @@ from .urn import WORD, Urn, draw_masks, draw_places
 DRAWS_A_WALK = 1024
 FEW = 128  # targets, up to which measuring to all of them is quicker than a search
 _LANE = 16  # bits that count the steps of a walk
+_WORDS = DRAWS_A_WALK // WORD  # a constant, so that the loops over them unroll
 LONGEST_LIST = 2**_LANE - 1
 
 
@@ -30,7 +31,7 @@ def walk_lists(grid: Grid, sources: Urn, targets: Urn, among_drawn: bool, seeds:
     """Sum the distances of up to `DRAWS_A_WALK` draws, by walking each list until every draw has met a target."""
 
     def masks(urn: Urn, own_seeds: Ints) -> Ints:
-        words = np.zeros((len(urn.places), DRAWS_A_WALK // WORD), np.uint64)
+        words = np.zeros((len(urn.places), _WORDS), np.uint64)
         draw_masks(urn, own_seeds, words)
         return words
 
@@ -47,72 +48,57 @@ def _walk(
     """Return the sums, that of draw d at [d % 16, d // 16].
 
     A draw is a bit, so a step costs a few vector instructions for all draws and has no branch. Each draw counts its
-    steps in a Gray code, whose digits are the rows of `digits`, because a step then changes only one of them.
+    steps in a Gray code, each of whose digits is a row of words, because a step then changes only one of them.
     """
     neighbours, distances = lists
-    n_words, length = as_source.shape[1], neighbours.shape[1]
-    walking = np.empty(n_words, np.uint64)
-    digits = np.zeros((_LANE, n_words), np.uint64)
-    lanes = digits.view(np.uint16)
-    steps = np.empty((_LANE, lanes.shape[1]), np.uint16)
-    sums = np.zeros(steps.shape)
-    flat_steps, flat_sums = steps.reshape(-1), sums.reshape(-1)
+    length = neighbours.shape[1]
+    walking = np.empty(_WORDS, np.uint64)
+    digits = np.zeros(_LANE * _WORDS, np.uint64)
+    steps = digits.view(np.uint16)  # what `_read_steps` makes of the digits
+    sums = np.zeros((_LANE, DRAWS_A_WALK // _LANE))
+    flat_sums = sums.reshape(-1)
     after = np.zeros(length + 1)  # the distance after each number of steps; a draw without this source takes none
     for source in range(len(sources)):
-        for word in range(n_words):
+        for word in range(_WORDS):
             walking[word] = as_source[source, word]
         step, unfinished = 0, True
         while unfinished and step < length:
             cell, digit = neighbours[source, step], lowest_bit(np.uint64(step + 1))
             after[step + 1] = distances[source, step]
             left = np.uint64(0)
-            for word in range(n_words):
-                digits[digit, word] ^= walking[word]
+            for word in range(_WORDS):
+                digits[digit * np.uint64(_WORDS) + np.uint64(word)] ^= walking[word]
                 walking[word] &= ~as_target[cell, word]
                 left |= walking[word]
             step, unfinished = step + 1, left != 0
         if unfinished:
-            for digit in range(_LANE):
-                for word in range(n_words):
-                    digits[digit, word] &= ~walking[word]
+            for row in range(_LANE):
+                for word in range(_WORDS):
+                    digits[row * _WORDS + word] &= ~walking[word]
             _add_beyond_list(grid, sources[source], targets, among_drawn, walking, as_target, sums)
-        _read_steps(lanes, step, steps)
-        for k in range(len(flat_sums)):
-            flat_sums[k] += after[flat_steps[k]]
+        _read_steps(digits)
+        for k in range(DRAWS_A_WALK):
+            flat_sums[k] += after[steps[k]]
+        digits[:] = 0
     return sums
 
 
 @kernel
-def _read_steps(digits: Ints, most: int, steps: Ints) -> None:
-    """Turn the Gray codes of counts up to `most` into numbers, and clear them."""
-    n_digits, n_lanes = 0, digits.shape[1]
-    while most >> n_digits:
-        n_digits += 1
+def _read_steps(digits: Ints) -> None:
+    """Turn rows of Gray digits into the counts as numbers of 16 bits, in place."""
     # A binary digit is the parity of the Gray digits from it upwards.
-    for digit in range(n_digits - 1, 0, -1):
-        for lane in range(n_lanes):
-            digits[digit - 1, lane] ^= digits[digit, lane]
+    for row in range(_LANE - 1, 0, -1):
+        for word in range(_WORDS):
+            digits[(row - 1) * _WORDS + word] ^= digits[row * _WORDS + word]
     # What remains is to transpose 16 × 16 bits in each lane, by swapping ever smaller blocks across the diagonal.
-    for row in range(_LANE):
-        for lane in range(n_lanes):
-            steps[row, lane], digits[row, lane] = digits[row, lane], 0
-    _swap_blocks(steps, 8, 0x00FF)
-    _swap_blocks(steps, 4, 0x0F0F)
-    _swap_blocks(steps, 2, 0x3333)
-    _swap_blocks(steps, 1, 0x5555)
-
-
-@kernel
-def _swap_blocks(rows: Ints, size: int, low_bits: int) -> None:
-    words = rows.view(np.uint64)
-    shift, mask = np.uint64(size), np.uint64(low_bits) * np.uint64(0x0001000100010001)
-    for row in range(_LANE):
-        if not row & size:
-            upper, lower = words[row], words[row + size]
-            for word in range(len(upper)):
-                difference = ((upper[word] >> shift) ^ lower[word]) & mask
-                lower[word] ^= difference
-                upper[word] ^= difference << shift
+    for size, low_bits in ((8, 0x00FF), (4, 0x0F0F), (2, 0x3333), (1, 0x5555)):
+        shift, mask = np.uint64(size), np.uint64(low_bits) * np.uint64(0x0001000100010001)
+        apart = np.uint64(size * _WORDS)
+        for first in range(0, _LANE * _WORDS, 2 * size * _WORDS):
+            for k in range(np.uint64(first), np.uint64(first) + apart):
+                difference = ((digits[k] >> shift) ^ digits[k + apart]) & mask
+                digits[k + apart] ^= difference
+                digits[k] ^= difference << shift
 
 
 @kernel

@@ -6,9 +6,9 @@ import numpy as np
 
 from .._core import Flags, Floats, Ints, batches, kernel
 from .bins import Bins
-from .grid import Grid, Tile
-from .pair_list import PairList, empty_list, list_pairs, measure
-from .weights import ISOTROPIC, Arcs, Weights, boundary_arcs
+from .grid import Tile
+from .pair_list import Pairs, pair_blocks
+from .weights import ISOTROPIC, Weights
 
 _NO_MASSES, _NO_IDS = np.empty(0), np.empty(0, np.int64)
 _MOST_CELL_SUMS = 1 << 21  # held at once
@@ -31,12 +31,6 @@ class WeightSums(NamedTuple):
         return WeightSums(*(mine + theirs for mine, theirs in zip(self, other, strict=True)))
 
 
-def scan_of(tile: Tile, bins: Bins, weights: Weights) -> tuple[Grid, int, int, Bins, Weights, Arcs, PairList]:
-    """Gather the arguments with which every kernel over pairs begins."""
-    grid = tile.grid
-    return grid, tile.first, tile.stop, bins, weights, boundary_arcs(grid.x, grid.y, weights), empty_list(grid)
-
-
 def class_sums(
     tile: Tile,
     bins: Bins,
@@ -52,7 +46,10 @@ def class_sums(
     `masses` gives each point a factor, and `ids` its cell; two points of one cell form no pair.
     """
     sums = np.zeros((n_powers, n_classes, n_classes, len(bins.edges)))
-    _add_classes(*scan_of(tile, bins, weights), classes, masses, ids, sums)
+    for pairs in pair_blocks(tile.grid, tile.first, tile.stop, bins, weights, before=0, distances=n_powers > 1):
+        if len(masses):
+            _weigh_by_masses(pairs, masses, ids)
+        _add_classes(pairs, weights.mode == ISOTROPIC, classes, sums)
     return sums
 
 
@@ -67,14 +64,17 @@ def class_sums_and_moments(
     squares = np.zeros((2 * n_sides - 1, n_strata, n_strata, n_bins))
     total, cubes = np.zeros((2, n_strata, n_sums, n_bins - 1))
     products = np.zeros((n_strata, n_sums, n_sums, n_bins - 1))
-    arcs = boundary_arcs(tile.grid.x, tile.grid.y, weights)
-    for block in batches(tile.stop - tile.first, max(_MOST_CELL_SUMS // (n_sums * n_bins), 1)):
-        first, stop = tile.first + block.start, tile.first + block.stop
-        by_cell = np.zeros((len(block) + 1, n_sums, n_bins))
-        _add_pairs(
-            tile.grid, first, stop, bins, weights, arcs, empty_list(tile.grid), classes, strata, sums, squares, by_cell
-        )
-        _add_cells(by_cell, strata[first:stop], total, cubes, products)
+    # A pair within a batch of cells is visited once, and adds to the sums of both. Only a pair that joins two batches
+    # is visited from each end. The last row takes what belongs to later batches.
+    size = min(max(_MOST_CELL_SUMS // (n_sums * n_bins), 1), tile.stop - tile.first)
+    by_cell = np.zeros((size + 1, n_sums, n_bins))
+    for batch in batches(tile.stop - tile.first, size):
+        first, stop = tile.first + batch.start, tile.first + batch.stop
+        for pairs in pair_blocks(tile.grid, first, stop, bins, weights, before=first):
+            rows = by_cell[pairs.first - first :]
+            for side in range(n_sides):
+                _add_pairs(pairs, side, classes, strata, sums, squares, rows)
+            _add_cells(rows, strata[pairs.first : pairs.stop], total, cubes, products)
 
     squares = squares[..., :-1].cumsum(axis=-1)
     forth, back, mirrored = squares[0], squares[n_sides - 1], squares[-1]
@@ -89,7 +89,6 @@ def class_sums_and_moments(
     )
 
 
-@kernel
 def sums_by_type(sums: Floats, membership: Flags, pairs: Ints, one_way: bool) -> Floats:
     """Turn (any, class, class, bin) into (any, pair, bin), and drop the bin beyond the radii.
 
@@ -97,12 +96,23 @@ def sums_by_type(sums: Floats, membership: Flags, pairs: Ints, one_way: bool) ->
     """
     n_classes, n_bins = sums.shape[2], sums.shape[3] - 1
     result = np.zeros((len(sums), len(pairs), n_bins))
-    from_source = np.empty((n_classes, n_bins))  # by the other cell's class; successive pairs often share it
+    _add_types(sums, membership, pairs, one_way, np.empty((n_classes, n_bins)), result)
+    return result
+
+
+@kernel
+def _add_types(
+    sums: Floats, membership: Flags, pairs: Ints, one_way: bool, from_source: Floats, result: Floats
+) -> None:
+    """Sum over the source's classes into `from_source`, which successive pairs often share, then over the target's."""
+    n_classes, n_bins = from_source.shape
     for lead in range(len(sums)):
         for row in range(len(pairs)):
             source, target = pairs[row, 0], pairs[row, 1]
             if row == 0 or source != pairs[row - 1, 0]:
-                from_source.fill(0.0)
+                for j in range(n_classes):
+                    for b in range(n_bins):
+                        from_source[j, b] = 0.0
                 for i in range(n_classes):
                     if not membership[source, i]:
                         continue
@@ -114,93 +124,70 @@ def sums_by_type(sums: Floats, membership: Flags, pairs: Ints, one_way: bool) ->
                 if membership[target, j]:
                     for b in range(n_bins):
                         result[lead, row, b] += from_source[j, b]
-    return result
 
 
 @kernel
-def _add_classes(
-    grid: Grid,
-    first: int,
-    stop: int,
-    bins: Bins,
-    weights: Weights,
-    arcs: Arcs,
-    pairs: PairList,
-    classes: Ints,
-    masses: Floats,
-    ids: Ints,
-    sums: Floats,
-) -> None:
-    starts, other, found, weight, back = pairs.starts, pairs.other, pairs.bin, pairs.weight, pairs.back
-    distance = pairs.distance
-    while first < stop:
-        end = list_pairs(grid, first, stop, np.bool_(False), bins, weights, arcs, pairs)
-        if len(masses):
-            for i in range(first, end):
-                for k in range(starts[i - first], starts[i - first + 1]):
-                    factor = masses[i] * masses[other[k]] if ids[i] != ids[other[k]] else 0.0
-                    weight[k] *= factor
-                    back[k] *= factor
-        if len(sums) > 1:
-            measure(grid, first, end, pairs)
-        for power in range(len(sums)):
-            if power > 0:
-                for k in range(starts[end - first]):
-                    weight[k] *= distance[k]
-                if weights.mode == ISOTROPIC:
-                    for k in range(starts[end - first]):
-                        back[k] *= distance[k]
-            for i in range(first, end):
-                own, low, high = classes[i], starts[i - first], starts[i - first + 1]
+def _weigh_by_masses(pairs: Pairs, masses: Floats, ids: Ints) -> None:
+    first, stop, starts, _, other, _, weight, back, _ = pairs
+    for i in range(first, stop):
+        for k in range(starts[i - first], starts[i - first + 1]):
+            factor = masses[i] * masses[other[k]] if ids[i] != ids[other[k]] else 0.0
+            weight[k] *= factor
+            back[k] *= factor
+
+
+@kernel
+def _add_classes(pairs: Pairs, two_sided: bool, classes: Ints, sums: Floats) -> None:
+    first, stop, starts, _, other, found, weight, back, distance = pairs
+    for power in range(len(sums)):
+        if power > 0:
+            for k in range(starts[stop - first]):
+                weight[k] *= distance[k]
+            if two_sided:
+                for k in range(starts[stop - first]):
+                    back[k] *= distance[k]
+        for i in range(first, stop):
+            own, low, high = classes[i], starts[i - first], starts[i - first + 1]
+            for k in range(low, high):
+                sums[power, own, classes[other[k]], found[k]] += weight[k]
+            if two_sided:
                 for k in range(low, high):
-                    sums[power, own, classes[other[k]], found[k]] += weight[k]
-                if weights.mode == ISOTROPIC:
-                    for k in range(low, high):
-                        sums[power, classes[other[k]], own, found[k]] += back[k]
-        first = end
+                    sums[power, classes[other[k]], own, found[k]] += back[k]
 
 
 @kernel
 def _add_pairs(
-    grid: Grid,
-    first: int,
-    stop: int,
-    bins: Bins,
-    weights: Weights,
-    arcs: Arcs,
-    pairs: PairList,
-    classes: Ints,
-    strata: Ints,
-    sums: Floats,
-    squares: Floats,
-    by_cell: Floats,
+    pairs: Pairs, side: int, classes: Ints, strata: Ints, sums: Floats, squares: Floats, by_cell: Floats
 ) -> None:
-    """Add the pairs with later cells to `sums` and `squares`, and all pairs to their cells' row and column sums."""
+    """Add the pairs with later cells to `sums` and `squares`, and all pairs to their cells' row and column sums.
+
+    Side 0 adds W_ij, to the row sum of i and the column sum of j. Side 1 adds W_ji, the other way round.
+    Indices are unsigned, which spares numba its test for negative ones.
+    """
     starts, later, other, found = pairs.starts, pairs.later, pairs.other, pairs.bin
-    n_strata, origin = squares.shape[1], first
-    while first < stop:
-        end = list_pairs(grid, first, stop, np.bool_(True), bins, weights, arcs, pairs)
-        for side in range(len(sums)):
-            weight = pairs.back if side else pairs.weight
-            offset = side * n_strata
-            for c in range(end - first):
-                cell, own, stratum = first + c - origin, classes[first + c], strata[first + c]
-                for k in range(starts[c], later[c]):
-                    by_cell[cell, offset + strata[other[k]], found[k]] += weight[k]
-                for k in range(later[c], starts[c + 1]):
-                    j, b, w = other[k], found[k], weight[k]
-                    by_cell[cell, offset + strata[j], b] += w
-                    sums[side, own, classes[j], b] += w
-                    squares[side, stratum, strata[j], b] += w * w
-                if side:
-                    for k in range(later[c], starts[c + 1]):
-                        squares[2, stratum, strata[other[k]], found[k]] += weight[k] * pairs.weight[k]
-        first = end
+    weight = pairs.back if side else pairs.weight
+    first, last, n_strata = np.uint64(pairs.first), np.uint64(len(by_cell) - 1), squares.shape[1]
+    mine, theirs = np.uint64(side * n_strata), np.uint64((len(sums) - 1 - side) * n_strata)
+    for c in range(pairs.stop - pairs.first):
+        own, stratum = classes[pairs.first + c], strata[pairs.first + c]
+        for k in range(starts[c], later[c]):
+            by_cell[c, mine + strata[other[k]], found[k]] += weight[k]
+        for k in range(later[c], starts[c + 1]):
+            t, label, b, w = strata[other[k]], classes[other[k]], found[k], weight[k]
+            by_cell[c, mine + t, b] += w
+            sums[side, own, label, b] += w
+            squares[side, stratum, t, b] += w * w
+        # These miss the cache. In a loop of their own, the processor can wait for many at once.
+        for k in range(later[c], starts[c + 1]):
+            by_cell[min(other[k] - first, last), theirs + stratum, found[k]] += weight[k]
+        if side:
+            for k in range(later[c], starts[c + 1]):
+                squares[2, stratum, strata[other[k]], found[k]] += weight[k] * pairs.weight[k]
 
 
 @kernel
 def _add_cells(by_cell: Floats, strata: Ints, total: Floats, cubes: Floats, products: Floats) -> None:
-    """Cumulate each cell's sums over the bins, and add their powers and products to those of its stratum."""
+    """Cumulate each cell's sums over the bins, and add their powers and products to those of its stratum. Clear them."""
     n_sums, n_radii = total.shape[1:]
     for cell in range(len(strata)):
         s = strata[cell]
@@ -218,3 +205,6 @@ def _add_cells(by_cell: Floats, strata: Ints, total: Floats, cubes: Floats, prod
             for u in range(t + 1):
                 for b in range(n_radii):
                     products[s, u, t, b] += by_cell[cell, u, b] * by_cell[cell, t, b]
+        for t in range(n_sums):
+            for b in range(n_radii):
+                by_cell[cell, t, b] = 0.0

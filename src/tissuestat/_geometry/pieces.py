@@ -1,18 +1,23 @@
 """Separate pieces of tissue in one image."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from .._core import Floats, Ints, kernel
 from .mesh import Mesh, triangle_sizes, triangulate, typical_spacing
-from .window import fit_window
+from .window import bounding_box, fit_window
 
 GAP = 20  # spacings: wider than tears and the stroma between nests, narrower than the gaps of a microarray
 LEAST_PIECE = 20  # cells
 _SQUARES_A_GAP = 4
 _MOST_SQUARES = 256  # along a side
+_TOUCHING = np.ones((3, 3), bool)
 
 
 class Pieces(NamedTuple):
@@ -82,54 +87,30 @@ def count_far_pieces(xy: Floats) -> int:
     """Count, quickly and on a coarse lattice, the pieces that are somewhat more than the default gap apart."""
     if len(xy) < 2 * LEAST_PIECE:
         return min(len(xy), 1)
-    return int(_count_far_pieces(np.ascontiguousarray(xy, dtype=np.float64)))
-
-
-@kernel
-def _occupancy(xy: Floats, left: float, bottom: float, side: float, n_columns: int, n_rows: int) -> Ints:
-    counts, scale = np.zeros((n_rows, n_columns), np.int32), 1 / side
-    for i in range(len(xy)):
-        row, column = int((xy[i, 1] - bottom) * scale), int((xy[i, 0] - left) * scale)
-        counts[min(row, n_rows - 1), min(column, n_columns - 1)] += 1
-    return counts
-
-
-@kernel
-def _count_far_pieces(xy: Floats) -> int:
-    left, bottom, right, top = np.inf, np.inf, -np.inf, -np.inf
-    for i in range(len(xy)):
-        left, bottom, right, top = min(left, xy[i, 0]), min(bottom, xy[i, 1]), max(right, xy[i, 0]), max(top, xy[i, 1])
+    left, bottom, right, top = bounding_box(xy)
     width, height = right - left, top - bottom
     if not 0 < width * height < np.inf:
         return 1
     # The spacing follows from the area of the occupied squares, which are refined until they fit the tissue.
-    spacing, finest = np.sqrt(width * height / len(xy)), max(width, height) / _MOST_SQUARES
+    spacing, finest = math.sqrt(width * height / len(xy)), max(width, height) / _MOST_SQUARES
     while True:
         side = max(GAP * spacing / _SQUARES_A_GAP, finest)
-        counts = _occupancy(xy, left, bottom, side, int(width / side) + 1, int(height / side) + 1)
-        before, spacing = spacing, side * np.sqrt(np.count_nonzero(counts) / len(xy))
+        n_rows, n_columns = int(height / side) + 1, int(width / side) + 1
+        squares = ((xy[:, 1] - bottom) / side).astype(np.intp) * n_columns + ((xy[:, 0] - left) / side).astype(np.intp)
+        counts = np.bincount(squares, minlength=n_rows * n_columns).reshape(n_rows, n_columns)
+        before, spacing = spacing, side * math.sqrt(np.count_nonzero(counts) / len(xy))
         if spacing > 0.8 * before or side == finest:
             break
-    return _count_patches(counts, GAP * min(spacing, before) / side)
+    return _count_patches(counts, GAP * min(spacing, before) / side + 1)
 
 
-@kernel
-def _count_patches(counts: Ints, gap: float) -> int:
-    """Count the large groups of occupied squares whose centres are linked by steps of `gap` squares and one more."""
-    (n_rows, n_columns), reach = counts.shape, int(gap + 1)
-    waiting, n_pieces = np.empty((counts.size, 2), np.int64), 0
-    for seed in range(counts.size):
-        row, column = divmod(seed, n_columns)
-        n_cells, n_waiting = counts[row, column], int(counts[row, column] > 0)
-        waiting[0, 0], waiting[0, 1], counts[row, column] = row, column, 0
-        while n_waiting:
-            n_waiting -= 1
-            row, column = waiting[n_waiting, 0], waiting[n_waiting, 1]
-            for r in range(max(row - reach, 0), min(row + reach + 1, n_rows)):
-                for c in range(max(column - reach, 0), min(column + reach + 1, n_columns)):
-                    if counts[r, c] and (r - row) ** 2 + (c - column) ** 2 <= (gap + 1) ** 2:
-                        n_cells += counts[r, c]
-                        waiting[n_waiting, 0], waiting[n_waiting, 1], counts[r, c] = r, c, 0
-                        n_waiting += 1
-        n_pieces += n_cells >= LEAST_PIECE
-    return max(n_pieces, 1)
+def _count_patches(counts: Ints, step: float) -> int:
+    """Count the large groups of occupied squares whose centres are linked by steps up to this long."""
+    patches, n_patches = ndimage.label(counts, _TOUCHING)
+    if n_patches == 1 or np.sort(np.bincount(patches.ravel(), counts.ravel()))[:-1].sum() < LEAST_PIECE:
+        return 1
+    # The shortest link between two patches joins squares on their rims.
+    rims = np.argwhere((counts > 0) & ~ndimage.binary_erosion(counts))
+    links = patches[*rims.T][KDTree(rims).query_pairs(step, output_type="ndarray")]
+    _, groups = connected_components(coo_array((np.ones(len(links)), tuple(links.T)), shape=(n_patches + 1,) * 2))
+    return max(int((np.bincount(groups[patches.ravel()], counts.ravel()) >= LEAST_PIECE).sum()), 1)

@@ -62,11 +62,14 @@ def _overlap_table(window: Window, reach: float) -> Floats:
             n_directions *= 2
         if too_few_steps:
             n_steps *= 2
-    # One spare square on each axis lets the look-up skip its bounds checks.
-    padded = np.pad(table, (0, 1), mode="edge")
-    outward = np.diff(padded, axis=1)
-    forms = [table, outward[:-1], np.diff(padded[:, :-1], axis=0), np.diff(outward, axis=0)]
-    return np.stack(forms, axis=2, dtype=np.float32)
+    # One spare, flat square on each axis lets the look-up skip its bounds checks.
+    forms = np.zeros((*table.shape, 4), np.float32)
+    outward = table[:, 1:] - table[:, :-1]
+    forms[..., 0] = table
+    forms[:, :-1, 1] = outward
+    forms[:-1, :, 2] = table[1:] - table[:-1]
+    forms[:-1, :-1, 3] = outward[1:] - outward[:-1]
+    return forms
 
 
 def _interpolation_error(table: Floats) -> float:
@@ -85,7 +88,6 @@ class _Turned(NamedTuple):
     sign: Floats  # 1 where lines along the shift leave the window, -1 where they enter it
 
 
-@kernel
 def _overlaps(edges: Floats, area: float, reach: float, n_directions: int, n_steps: int) -> Floats:
     """Compute area(W ∩ (W + v)) / area(W) exactly, on rays v ∝ (t, 1 - |t|) for t from -1 to 1.
 
@@ -98,43 +100,54 @@ def _overlaps(edges: Floats, area: float, reach: float, n_directions: int, n_ste
     Integrated over all such lines, the first term is the area, and the second is s times half the edges' total
     extent across v. The third has a part for each two edges that some lines both cross: see `_add_edge_pairs`.
     """
-    n_edges = len(edges)
-    table = np.zeros((n_directions + 1, n_steps + 1))
-    step = reach / n_steps
-    turned = _Turned(np.empty(n_edges), np.empty(n_edges), np.empty(n_edges), np.empty(n_edges), np.empty(n_edges))
-    order = np.arange(n_edges)
+    table, (slopes, offsets) = np.zeros((n_directions + 1, n_steps + 1)), np.zeros((2, n_directions + 1, n_steps + 2))
+    turned, order = _Turned(*np.empty((5, len(edges)))), np.arange(len(edges))
+    _fill_overlaps(edges, area, reach, turned, order, slopes, offsets, table)
+    return table
+
+
+@kernel
+def _fill_overlaps(
+    edges: Floats,
+    area: float,
+    reach: float,
+    turned: _Turned,
+    order: Ints,
+    slopes: Floats,
+    offsets: Floats,
+    table: Floats,
+) -> None:
+    """Enter what is linear in s from step k on in `slopes` and `offsets` at k alone, and then sum it up."""
+    n_directions, n_steps = table.shape[0] - 1, table.shape[1] - 1
     for direction in range(n_directions + 1):
         t = 2 * direction / n_directions - 1
-        norm = np.sqrt(t * t + (1 - abs(t)) ** 2)
-        extent = _turn(edges, t / norm, (1 - abs(t)) / norm, turned)
+        rest = 1 - abs(t)
+        norm = np.sqrt(t * t + rest * rest)
+        extent = _turn(edges, t / norm, rest / norm, turned)
         _sort_again(order, turned.low)
-        # What is linear in s from step k on is entered at k alone, and summed up below.
-        slopes, offsets = np.zeros(n_steps + 2), np.zeros(n_steps + 2)
-        slopes[0] = -extent / 2
-        _add_edge_pairs(turned, order, reach, table[direction], slopes, offsets)
-        slope, offset = 0.0, area
+        _add_edge_pairs(turned, order, reach, table[direction], slopes[direction], offsets[direction])
+        slope, offset = -extent / 2, area
         for k in range(n_steps + 1):
-            slope += slopes[k]
-            offset += offsets[k]
-            table[direction, k] = (table[direction, k] + offset + slope * k * step) / area
-    return table
+            slope += slopes[direction, k]
+            offset += offsets[direction, k]
+            table[direction, k] = (table[direction, k] + offset + slope * k * (reach / n_steps)) / area
 
 
 @kernel
 def _turn(edges: Floats, cos: float, sin: float, turned: _Turned) -> float:
     """Fill in `turned` for a direction, and return the edges' total extent across it."""
+    low, high, along, slope, sign = turned
     extent = 0.0
     for e in range(len(edges)):
         x0, y0, x1, y1 = edges[e, 0], edges[e, 1], edges[e, 2], edges[e, 3]
         along0, across0 = x0 * cos + y0 * sin, y0 * cos - x0 * sin
         along1, across1 = x1 * cos + y1 * sin, y1 * cos - x1 * sin
-        rises = across0 < across1
-        turned.low[e] = min(across0, across1)
-        turned.high[e] = max(across0, across1)
-        turned.along[e] = along0 if rises else along1
-        turned.slope[e] = (along1 - along0) / (across1 - across0)
-        turned.sign[e] = 1.0 if rises else -1.0
-        extent += abs(across1 - across0)
+        if across0 < across1:
+            low[e], high[e], along[e], sign[e] = across0, across1, along0, 1.0
+        else:
+            low[e], high[e], along[e], sign[e] = across1, across0, along1, -1.0
+        slope[e] = (along1 - along0) / (across1 - across0)
+        extent += high[e] - low[e]
     return extent
 
 
@@ -178,16 +191,14 @@ def _add_edge_pairs(
             amount = -sign[a] * sign[b] * strip
             k = int(narrow / step) + 1
             while k <= n_steps and k * step < wide:
-                curved[k] += amount * (k * step - narrow) ** 2 / (2 * max(wide - narrow, 1e-9 * step))
+                curved[k] += amount * (k * step - narrow) * (k * step - narrow) / (2 * max(wide - narrow, 1e-9 * step))
                 k += 1
             slopes[k] += amount
             offsets[k] -= amount * (narrow + wide) / 2
 
 
 def boundary_arcs(x: Floats, y: Floats, weights: Weights) -> Arcs:
-    """Describe the boundary as each cell sees it. Empty unless the correction is isotropic."""
-    if weights.mode != ISOTROPIC:
-        return Arcs(np.zeros(1, np.int64), np.empty(0), np.empty((0, 4)))
+    """Describe the boundary as each cell sees it, for the isotropic correction."""
     ends = weights.edges[:, 1::2]
     close = (ends.max(axis=1) >= y.min() - weights.reach) & (ends.min(axis=1) <= y.max() + weights.reach)
     near = weights.edges[close]

@@ -42,8 +42,8 @@ class Window:
     def rings(self) -> list[Floats]:
         """Closed outlines, each running so that the window lies on its left."""
         rings = []
-        for polygon in shapely.get_parts(self.shape):
-            for index, ring in enumerate(shapely.get_rings(polygon)):
+        for polygon in getattr(self.shape, "geoms", [self.shape]):
+            for index, ring in enumerate([polygon.exterior, *polygon.interiors] if not polygon.is_empty else []):
                 vertices = shapely.get_coordinates(ring)
                 rings.append(vertices if ring.is_ccw == (index == 0) else vertices[::-1])
         return rings

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -28,7 +29,7 @@ class PairFunction:
             raise ValueError("The spline estimator needs at least 3 positive radii. Add some, or use the kernel.")
         return cls("g", radii, correction, slopes=slope_matrix(np.union1d(0, radii)))
 
-    @property
+    @cached_property
     def edges(self) -> Floats:
         if self.bandwidth is None:
             return self.radii
@@ -42,9 +43,8 @@ class PairFunction:
         """Turn sums, shaped (..., power, pair, bin), into curves (..., pair, radius). `scale` is a column."""
         r, h = self.radii, self.bandwidth
         if h is not None:
-            low, high = np.searchsorted(self.edges, [r - h, r + h], "right")
-            total = _epanechnikov(sums.reshape(-1, *sums.shape[-3:]), r, h, np.where(r > h, low, 0), high)
-            return total.reshape(*sums.shape[:-3], -1, len(r)) * scale / (2 * np.pi * np.where(r > 0, r, np.nan))
+            total = _epanechnikov(sums.reshape(-1, *sums.shape[-3:]), r, h, self.edges, scale.ravel())
+            return total.reshape(*sums.shape[:-3], -1, len(r))
         k = scale * sums[..., 0, :, :].cumsum(axis=-1)
         if self.slopes is None:
             return k if self.name == "K" else np.sqrt(k / np.pi)
@@ -57,18 +57,32 @@ class PairFunction:
 
 
 @kernel
-def _epanechnikov(sums: Floats, radii: Floats, h: float, low: Ints, high: Ints) -> Floats:
-    """Sum the kernel over the bins [low, high) of each radius. It is a quadratic in d, so three moments suffice."""
-    result = np.empty((sums.shape[0], sums.shape[2], len(radii)))
-    for lead in range(sums.shape[0]):
-        for pair in range(sums.shape[2]):
-            for k, r in enumerate(radii):
-                count = first = second = 0.0
-                for b in range(np.uint64(low[k]), np.uint64(high[k])):
-                    count += sums[lead, 0, pair, b]
-                    first += sums[lead, 1, pair, b]
-                    second += sums[lead, 2, pair, b]
-                result[lead, pair, k] = 0.75 / h * max(count - (r * r * count - 2 * r * first + second) / h**2, 0.0)
+def _epanechnikov(sums: Floats, radii: Floats, h: float, edges: Floats, scale: Floats) -> Floats:
+    """Sum the kernel over the bins within h of each radius. It is a quadratic in d, so three moments suffice."""
+    n_pairs, n_bins = sums.shape[2:]
+    result = np.empty((len(sums), n_pairs, len(radii)))
+    # With the pairs innermost, the sums over bins vectorise.
+    by_bin, moments = np.empty((n_bins, 3 * n_pairs)), np.empty(3 * n_pairs)
+    for lead in range(len(sums)):
+        for power in range(3):
+            for pair in range(n_pairs):
+                for b in range(n_bins):
+                    by_bin[b, power * n_pairs + pair] = sums[lead, power, pair, b]
+        low = high = 0
+        for k, r in enumerate(radii):
+            while r > h and edges[low] <= r - h:
+                low += 1
+            while high < n_bins and edges[high] <= r + h:
+                high += 1
+            moments[:] = 0.0
+            for b in range(low, high):
+                for column in range(len(moments)):
+                    moments[column] += by_bin[b, column]
+            factor = 0.75 / h / (2 * np.pi * r) if r > 0 else np.nan
+            for pair in range(n_pairs):
+                count, first, second = moments[pair], moments[n_pairs + pair], moments[2 * n_pairs + pair]
+                total = max(count - (r * r * count - 2 * r * first + second) / (h * h), 0.0)
+                result[lead, pair, k] = total * factor * scale[pair]
     return result
 
 

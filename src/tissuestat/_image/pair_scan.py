@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -11,8 +11,10 @@ import numpy as np
 from .._core import Flags, Floats, Ints, Spread, Streams, batches
 from .._geometry import (
     ISOTROPIC,
+    LANES,
     Bins,
     Pattern,
+    Relabeller,
     Tile,
     Weights,
     WeightSums,
@@ -23,7 +25,6 @@ from .._geometry import (
     distance_slack,
     edge_weights,
     make_bins,
-    relabelled_sums,
     row_height,
     shuffled_within,
     sort_into_rows,
@@ -32,6 +33,7 @@ from .._geometry import (
 
 _MOST_CLASSES = 256
 _MOST_MOMENTS = 1 << 25  # of the tiles that are scanned at once
+_MOST_KEPT = 1 << 22  # pairs of cells, up to which they are found once for all draws
 
 
 class _Pass(NamedTuple):
@@ -50,6 +52,12 @@ class _Pass(NamedTuple):
         """Turn (..., class, class, bin) into (..., pair, bin)."""
         by_type = sums_by_type(sums.reshape(-1, *sums.shape[-3:]), self.membership, self.pairs, one_way)
         return by_type.reshape(*sums.shape[:-3], *by_type.shape[1:])
+
+
+@lru_cache(maxsize=4)
+def _planned(membership: bytes, n_types: int, pairs: bytes) -> list[_Pass]:
+    """Plan the passes once for all images with the same classes."""
+    return list(_passes(np.frombuffer(membership, bool).reshape(n_types, -1), np.frombuffer(pairs, np.intp).reshape(-1, 2)))
 
 
 def _passes(membership: Flags, pairs: Ints, rows: Ints | None = None) -> Iterator[_Pass]:
@@ -107,7 +115,7 @@ class PairScan:
         self.classes = pattern.classes[order]
         self.strata = None if pattern.strata is None else pattern.strata[order]
         self.masses = [column[order] for column in masses or ()]
-        self.passes = list(_passes(pattern.membership, pairs))
+        self.passes = _planned(pattern.membership.tobytes(), len(pattern.membership), pairs.astype(np.intp).tobytes())
 
     def observed(self, spread: Spread, share: float = 1) -> Floats:
         sums = np.zeros(self.shape)
@@ -145,20 +153,26 @@ class PairScan:
     def shuffled(self, n_draws: int, reduce: Callable[[Floats], Any], streams: Streams, spread: Spread) -> list[Any]:
         """Shuffle the labels within strata, and `reduce` each batch's sums, shaped (draw, power, pair, bin)."""
 
+        bins, weights = self.binning.bins, self.binning.weights
+        n_cells = len(self.classes)
+        n_pairs = n_cells * min(np.pi * bins.reach**2 / self.binning.area, 1) * n_cells
+        tiles = [Relabeller(tile, bins, weights, self.n_powers, keep=n_pairs < _MOST_KEPT) for tile in self.tiles]
+
         def run(draws: range) -> Any:
             sums = np.zeros((len(draws), *self.shape))
             for plan in self.passes:
                 rng = streams.generator("labels", draws.start)
                 labellings = shuffled_within(plan.recode[self.classes], self.strata, len(draws), rng)
                 is_source, is_target = np.logical_or.reduce(plan.membership[plan.pairs.T], axis=1)
+                rows = plan.rows if len(self.passes) > 1 else slice(None)
                 step = max(1, (1 << 19) // (plan.n_classes**2 * self.n_powers * self.n_bins))
-                for tile in self.tiles:
+                if step > LANES:
+                    step -= step % LANES
+                for own in tiles:
                     for first in range(0, len(draws), step):
-                        some = np.ascontiguousarray(labellings[first : first + step, tile.span])
-                        part = relabelled_sums(
-                            tile, self.binning.bins, self.binning.weights, some, is_source, is_target, self.n_powers
-                        )
-                        sums[first : first + step, :, plan.rows] += plan.by_pair(part, one_way=False)
+                        some = np.ascontiguousarray(labellings[first : first + step, own.tile.span])
+                        part = own.sums(some, is_source, is_target)
+                        sums[first : first + step, :, rows] += plan.by_pair(part, one_way=False)
             return reduce(sums)
 
         # Large batches find the pairs less often; the limits keep memory bounded and the threads busy.

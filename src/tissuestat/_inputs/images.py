@@ -179,15 +179,13 @@ class Images:
 
 
 def _checked_radii(given: Any) -> Floats:
-    problem = (
-        f"`radii` must be finite numbers, at least 0 and strictly increasing, such as [10, 20, 30], not {given!r}."
-    )
+    problem = "`radii` must be finite numbers, at least 0 and strictly increasing, such as [10, 20, 30], not {!r}."
     try:
         radii = np.array(given, float, ndmin=1)
     except (TypeError, ValueError) as error:
-        raise ValueError(problem) from error
+        raise ValueError(problem.format(given)) from error
     if radii.ndim > 1 or not len(radii) or not np.isfinite(radii).all() or radii[0] < 0 or (np.diff(radii) <= 0).any():
-        raise ValueError(problem)
+        raise ValueError(problem.format(given))
     return radii
 
 
