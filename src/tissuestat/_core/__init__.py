@@ -3,7 +3,7 @@
 from .arrays import Flags, Floats, Ints, pixel_centres
 from .docstrings import COHORT_ARGUMENTS, documenter
 from .draws import shuffled_classes
-from .jit import kernel, lowest_bit
+from .jit import kernel, lowest_bit, prefetch
 from .memory import check_memory, explaining_memory
 from .messages import (
     TissuestatWarning,
@@ -51,6 +51,7 @@ __all__ = [
     "listing",
     "lowest_bit",
     "pixel_centres",
+    "prefetch",
     "safe_key",
     "serial_blas",
     "serially",

@@ -9,6 +9,7 @@ from typing import Any
 
 import numba
 import numpy as np
+from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
@@ -70,3 +71,21 @@ def _plain_lowest_bit(word: Any) -> Any:
 
 #: Finds the lowest set bit of a word that is not 0, within a kernel.
 lowest_bit = _plain_lowest_bit if numba.config.DISABLE_JIT else _compiled_lowest_bit
+
+
+@intrinsic
+def _compiled_prefetch(context: Any, array: Any, place: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        data = context.make_array(signature.args[0])(context, builder, args[0]).data
+        word, pointer = ir.IntType(32), context.get_value_type(types.voidptr)
+        hint = builder.module.declare_intrinsic(
+            "llvm.prefetch", [pointer], ir.FunctionType(ir.VoidType(), [pointer, *[word] * 3])
+        )
+        # For writing, into the nearest cache, and of data.
+        builder.call(hint, [builder.bitcast(builder.gep(data, [args[1]]), pointer), word(1), word(3), word(1)])
+
+    return types.void(array, types.uint64), generate
+
+
+#: Tells the processor, within a kernel, that an element of a flattened array is about to be written.
+prefetch = (lambda array, place: None) if numba.config.DISABLE_JIT else _compiled_prefetch

@@ -3,7 +3,7 @@
 from .bins import Bins, distance_slack, make_bins
 from .border import signed_distances
 from .gaussian import kernels_at, sums_at_cells, sums_on_lattice
-from .grid import Grid, Tile, cut_into_tiles, row_height, sort_into_rows, subgrid
+from .grid import Grid, Tile, cut_into_large_tiles, cut_into_tiles, row_height, sort_into_rows, subgrid
 from .level_sums import level_sums
 from .nearest import nearest_distances, places_of, rows_for_nearest
 from .nearest_draws import DRAWS_A_WALK, FEW, LONGEST_LIST, Lists, search_drawn, walk_lists
@@ -29,6 +29,7 @@ __all__ = [
     "DRAWS_A_WALK",
     "FEW",
     "ISOTROPIC",
+    "LANES",
     "LONGEST_LIST",
     "WINDOWS",
     "Bins",
@@ -38,6 +39,7 @@ __all__ = [
     "Pattern",
     "Pieces",
     "Pixels",
+    "Relabeller",
     "Tile",
     "Tissue",
     "Urn",
@@ -54,6 +56,7 @@ __all__ = [
     "count_far_pieces",
     "count_neighbors",
     "count_surroundings",
+    "cut_into_large_tiles",
     "cut_into_tiles",
     "default_bandwidth",
     "distance_slack",
@@ -74,8 +77,6 @@ __all__ = [
     "own_part",
     "places_of",
     "polygons_in",
-    "LANES",
-    "Relabeller",
     "repaired",
     "rounding_of",
     "row_height",

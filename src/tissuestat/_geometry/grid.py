@@ -8,7 +8,8 @@ import numpy as np
 from .._core import Flags, Floats, Ints, kernel
 
 _MOST_ROWS = 30_000  # row numbers fit 16 bits, which numpy sorts in linear time
-_LEAST_TILE = 2048
+_TILE = 2048
+_LARGE_TILE = 16_384
 _MOST_TILES = 64
 
 
@@ -57,10 +58,10 @@ def subgrid(grid: Grid, keep: Flags) -> Grid:
     return grid._replace(x=grid.x[places], y=grid.y[places], starts=np.searchsorted(places, grid.starts))
 
 
-def cut_into_tiles(grid: Grid, reach: float) -> list[Tile]:
+def cut_into_tiles(grid: Grid, reach: float, size: int = _TILE) -> list[Tile]:
     """Split a grid into tiles whose margins cover `reach`. The cuts depend on the cells alone."""
     n_cells = len(grid.x)
-    n_tiles = min(math.ceil(n_cells / _LEAST_TILE), _MOST_TILES)
+    n_tiles = min(math.ceil(n_cells / size), _MOST_TILES)
     tiles = []
     for index in range(n_tiles):
         first, stop = index * n_cells // n_tiles, (index + 1) * n_cells // n_tiles
@@ -72,6 +73,18 @@ def cut_into_tiles(grid: Grid, reach: float) -> list[Tile]:
         part = Grid(grid.x[span], grid.y[span], starts, grid.bottoms[low:high], grid.tops[low:high])
         tiles.append(Tile(part, first - span.start, stop - span.start, span))
     return tiles
+
+
+def cut_into_large_tiles(grid: Grid, reach: float) -> list[Tile]:
+    """Split a grid so that few pairs join two tiles, as far as that leaves tiles for all threads."""
+    return cut_into_tiles(grid, reach, min(max(4 * widest_span(grid, reach), _TILE), _LARGE_TILE))
+
+
+def widest_span(grid: Grid, reach: float) -> int:
+    """Bound the number of places from a cell to the last one in a row within its reach."""
+    beyond = np.searchsorted(grid.bottoms, grid.tops + reach, side="right")
+    # One more row allows for rounding.
+    return int((grid.starts[np.minimum(beyond + 1, len(grid.tops))] - grid.starts[:-1]).max(initial=0))
 
 
 @kernel

@@ -14,7 +14,7 @@ from .nearest import nearest_distances
 from .urn import WORD, Urn, draw_masks, draw_places
 
 DRAWS_A_WALK = 1024
-FEW = 128  # targets, up to which measuring to all of them is quicker than a search
+FEW = 256  # targets, up to which measuring to all of them is quicker than a search
 _LANE = 16  # bits that count the steps of a walk
 _WORDS = DRAWS_A_WALK // WORD  # a constant, so that the loops over them unroll
 LONGEST_LIST = 2**_LANE - 1
@@ -127,7 +127,8 @@ def search_drawn(grid: Grid, sources: Urn, targets: Urn, among_drawn: bool, seed
     drawn = np.empty(targets.n_drawn.sum(), np.uint32)
     queries = drawn if among_drawn else np.empty(sources.n_drawn.sum(), np.uint32)
     sources_move = len(queries) < len(sources.places)
-    query_x, query_y, best = np.empty(len(queries)), np.empty(len(queries)), np.empty(len(queries))
+    padded = (len(queries) + 15) // 16 * 16  # whole vectors are quicker than an exact count
+    query_x, query_y, best = np.zeros(padded), np.zeros(padded), np.empty(padded)
     for draw in range(len(sums)):
         draw_places(targets, seeds[1, draw], bits, drawn)
         if draw == 0 or sources_move:
@@ -139,7 +140,7 @@ def search_drawn(grid: Grid, sources: Urn, targets: Urn, among_drawn: bool, seed
             sums[draw] = nearest_distances(grid, queries, drawn, among_drawn, np.inf).sum()
         else:
             _measure_to_all(grid, query_x, query_y, drawn, among_drawn, best)
-            sums[draw] = best.sum()
+            sums[draw] = best[: len(queries)].sum()
     return sums
 
 
@@ -147,13 +148,19 @@ def search_drawn(grid: Grid, sources: Urn, targets: Urn, among_drawn: bool, seed
 def _measure_to_all(grid: Grid, x: Floats, y: Floats, targets: Ints, among_drawn: bool, best: Floats) -> None:
     """Leave in `best` each query's distance to its nearest target. The loops over the queries vectorise."""
     best[:] = np.inf
-    for k in range(len(targets)):
-        target_x, target_y = grid.x[targets[k]], grid.y[targets[k]]
-        own = best[k] if among_drawn else 0.0
+    last = len(targets) - 1
+    # Four targets share the loads and the store of a query. The last may be measured to more than once.
+    for first in range(0, len(targets), 4):
+        four = first, min(first + 1, last), min(first + 2, last), min(first + 3, last)
+        cells = targets[four[0]], targets[four[1]], targets[four[2]], targets[four[3]]
+        xs = grid.x[cells[0]], grid.x[cells[1]], grid.x[cells[2]], grid.x[cells[3]]
+        ys = grid.y[cells[0]], grid.y[cells[1]], grid.y[cells[2]], grid.y[cells[3]]
+        selves = four if among_drawn else (-1, -1, -1, -1)
         for q in range(len(best)):
-            # Python's min would compile to a masked store, which takes twice as long.
-            best[q] = np.minimum(best[q], (x[q] - target_x) ** 2 + (y[q] - target_y) ** 2)
-        if among_drawn:
-            best[k] = own
+            least = best[q]
+            for k in range(4):
+                squared = (x[q] - xs[k]) ** 2 + (y[q] - ys[k]) ** 2
+                least = squared if (squared < least) & (q != selves[k]) else least
+            best[q] = least
     for q in range(len(best)):
         best[q] = np.sqrt(best[q])

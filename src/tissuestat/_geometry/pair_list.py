@@ -50,12 +50,12 @@ def pair_blocks(
     guesses = found.view(np.int32)
     weight, back, distance = np.empty((3, size))
     across, up, length = np.empty((3, size), _single)  # in the unit of the bins' guesses
-    x, y = (np.concatenate([values, np.zeros(_VECTOR)]) for values in (grid.x, grid.y))
+    padded = grid._replace(x=np.append(grid.x, np.zeros(_VECTOR)), y=np.append(grid.y, np.zeros(_VECTOR)))
     runs = *np.empty((2, len(grid.tops)), np.int64), np.empty(len(grid.tops))
     table = _Table.of(weights, bins.scale) if weights.mode == TABLE else None
     arcs = boundary_arcs(grid.x, grid.y, weights) if weights.mode == ISOTROPIC else None
     while first < stop:
-        end = _find(x, y, *grid[2:], first, stop, before, bins.reach, bins.scale, *runs, starts, later, other, across, up)
+        end = _find(*padded, first, stop, before, bins.reach, bins.scale, *runs, starts, later, other, across, up)
         pairs, count = Pairs(first, end, starts, later, other, found, weight, back, distance), int(starts[end - first])
         if _guess_bins(count, bins, across, up, length, guesses):
             _settle_bins(grid.x, grid.y, first, end, starts, other, bins.edges, guesses)
@@ -116,7 +116,9 @@ def _find(
             for near in range(low, high):
                 gap = max(bottoms[near] - tops[row], bottoms[row] - tops[near], 0.0)
                 widths[near] = np.sqrt(max(reach * reach - gap * gap, 0.0))
-                lefts[near] = rights[near] = first_at_least(x, row_starts[near], row_starts[near + 1], xi - widths[near])
+                lefts[near] = rights[near] = first_at_least(
+                    x, row_starts[near], row_starts[near + 1], xi - widths[near]
+                )
         starts[cell - first] = count
         for near in range(low, high):
             left, right, row_end = lefts[near], rights[near], row_starts[near + 1]

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core import Flags, Floats, Ints, batches, kernel
+from .._core import Flags, Floats, Ints, batches, kernel, prefetch
 from .bins import Bins
-from .grid import Tile
+from .grid import Tile, widest_span
 from .pair_list import Pairs, pair_blocks
 from .weights import ISOTROPIC, Weights
 
@@ -65,16 +65,15 @@ def class_sums_and_moments(
     total, cubes = np.zeros((2, n_strata, n_sums, n_bins - 1))
     products = np.zeros((n_strata, n_sums, n_sums, n_bins - 1))
     # A pair within a batch of cells is visited once, and adds to the sums of both. Only a pair that joins two batches
-    # is visited from each end. The last row takes what belongs to later batches.
-    size = min(max(_MOST_CELL_SUMS // (n_sums * n_bins), 1), tile.stop - tile.first)
-    by_cell = np.zeros((size + 1, n_sums, n_bins))
-    for batch in batches(tile.stop - tile.first, size):
+    # is visited from each end. The cells' sums go round a ring, so a batch can be any length if no pair spans the ring.
+    span, room = widest_span(tile.grid, bins.reach), max(_MOST_CELL_SUMS // (n_sums * n_bins), 1)
+    n_slots = 2 ** min(span.bit_length(), room.bit_length() - 1)
+    ring = np.zeros((n_slots + 1, n_sums, n_bins))
+    n_cells = tile.stop - tile.first
+    for batch in batches(n_cells, n_cells if span < n_slots else n_slots):
         first, stop = tile.first + batch.start, tile.first + batch.stop
         for pairs in pair_blocks(tile.grid, first, stop, bins, weights, before=first):
-            rows = by_cell[pairs.first - first :]
-            for side in range(n_sides):
-                _add_pairs(pairs, side, classes, strata, sums, squares, rows)
-            _add_cells(rows, strata[pairs.first : pairs.stop], total, cubes, products)
+            _add_pairs(pairs, stop, classes, strata, sums, squares, ring, total, cubes, products)
 
     squares = squares[..., :-1].cumsum(axis=-1)
     forth, back, mirrored = squares[0], squares[n_sides - 1], squares[-1]
@@ -157,54 +156,67 @@ def _add_classes(pairs: Pairs, two_sided: bool, classes: Ints, sums: Floats) -> 
 
 @kernel
 def _add_pairs(
-    pairs: Pairs, side: int, classes: Ints, strata: Ints, sums: Floats, squares: Floats, by_cell: Floats
+    pairs: Pairs,
+    stop: int,
+    classes: Ints,
+    strata: Ints,
+    sums: Floats,
+    squares: Floats,
+    ring: Floats,
+    total: Floats,
+    cubes: Floats,
+    products: Floats,
 ) -> None:
     """Add the pairs with later cells to `sums` and `squares`, and all pairs to their cells' row and column sums.
 
-    Side 0 adds W_ij, to the row sum of i and the column sum of j. Side 1 adds W_ji, the other way round.
-    Indices are unsigned, which spares numba its test for negative ones.
+    Side 0 adds W_ij, to the row sum of i and the column sum of j. Side 1 adds W_ji, the other way round. The last slot
+    of the ring takes what belongs to cells from `stop` on. Unsigned indices spare numba its test for negative ones.
     """
     starts, later, other, found = pairs.starts, pairs.later, pairs.other, pairs.bin
-    weight = pairs.back if side else pairs.weight
-    first, last, n_strata = np.uint64(pairs.first), np.uint64(len(by_cell) - 1), squares.shape[1]
-    mine, theirs = np.uint64(side * n_strata), np.uint64((len(sums) - 1 - side) * n_strata)
+    n_strata, spare, mask = squares.shape[1], np.uint64(len(ring) - 1), np.uint64(len(ring) - 2)
+    a_slot, a_sum = np.uint64(ring.shape[1] * ring.shape[2]), np.uint64(ring.shape[2])
     for c in range(pairs.stop - pairs.first):
-        own, stratum = classes[pairs.first + c], strata[pairs.first + c]
-        for k in range(starts[c], later[c]):
-            by_cell[c, mine + strata[other[k]], found[k]] += weight[k]
-        for k in range(later[c], starts[c + 1]):
-            t, label, b, w = strata[other[k]], classes[other[k]], found[k], weight[k]
-            by_cell[c, mine + t, b] += w
-            sums[side, own, label, b] += w
-            squares[side, stratum, t, b] += w * w
-        # These miss the cache. In a loop of their own, the processor can wait for many at once.
-        for k in range(later[c], starts[c + 1]):
-            by_cell[min(other[k] - first, last), theirs + stratum, found[k]] += weight[k]
-        if side:
+        cell = np.uint64(pairs.first + c)
+        own, stratum, slot = classes[cell], strata[cell], cell & mask
+        for side in range(len(sums)):
+            weight = pairs.back if side else pairs.weight
+            mine, theirs = np.uint64(side * n_strata), np.uint64((len(sums) - 1 - side) * n_strata) + stratum
+            for k in range(starts[c], later[c]):
+                ring[slot, mine + strata[other[k]], found[k]] += weight[k]
             for k in range(later[c], starts[c + 1]):
-                squares[2, stratum, strata[other[k]], found[k]] += weight[k] * pairs.weight[k]
+                j, b, w = other[k], found[k], weight[k]
+                t, label = strata[j], classes[j]
+                ring[slot, mine + t, b] += w
+                sums[side, own, label, b] += w
+                squares[side, stratum, t, b] += w * w
+                prefetch(ring, (j & mask) * a_slot + theirs * a_sum + b)
+            # These would miss the cache, so the loop above has asked for them.
+            for k in range(later[c], starts[c + 1]):
+                ring[other[k] & mask if other[k] < stop else spare, theirs, found[k]] += weight[k]
+            if side:
+                for k in range(later[c], starts[c + 1]):
+                    squares[2, stratum, strata[other[k]], found[k]] += weight[k] * pairs.weight[k]
+        _add_cell(ring, slot, stratum, total, cubes, products)
 
 
 @kernel
-def _add_cells(by_cell: Floats, strata: Ints, total: Floats, cubes: Floats, products: Floats) -> None:
-    """Cumulate each cell's sums over the bins, and add their powers and products to those of its stratum. Clear them."""
-    n_sums, n_radii = total.shape[1:]
-    for cell in range(len(strata)):
-        s = strata[cell]
-        for t in range(n_sums):
-            running = 0.0
+def _add_cell(ring: Floats, slot: int, s: int, total: Floats, cubes: Floats, products: Floats) -> None:
+    """Cumulate a cell's sums over the bins, add their powers and products to those of its stratum, and clear them."""
+    _, n_sums, n_radii = total.shape
+    for t in range(n_sums):
+        running = 0.0
+        for b in range(n_radii):
+            running += ring[slot, t, b]
+            ring[slot, t, b] = running
+        if running == 0:
+            continue
+        for b in range(n_radii):
+            value = ring[slot, t, b]
+            total[s, t, b] += value
+            cubes[s, t, b] += value * value * value
+        for u in range(t + 1):
             for b in range(n_radii):
-                running += by_cell[cell, t, b]
-                by_cell[cell, t, b] = running
-            if running == 0:
-                continue
-            for b in range(n_radii):
-                value = by_cell[cell, t, b]
-                total[s, t, b] += value
-                cubes[s, t, b] += value * value * value
-            for u in range(t + 1):
-                for b in range(n_radii):
-                    products[s, u, t, b] += by_cell[cell, u, b] * by_cell[cell, t, b]
-        for t in range(n_sums):
-            for b in range(n_radii):
-                by_cell[cell, t, b] = 0.0
+                products[s, u, t, b] += ring[slot, u, b] * ring[slot, t, b]
+    for t in range(n_sums):
+        for b in range(n_radii):
+            ring[slot, t, b] = 0.0

@@ -30,10 +30,10 @@ _MOST_LISTED = 16_000_000
 _MOST_MASKED = 1_500_000  # cells, each of which takes 128 bytes in a walk
 _SEARCHES_A_BATCH = 1 << 21
 # Rough costs in nanoseconds. They choose between two exact ways, so they affect the speed and never the law.
-_PER_LISTED = 70
+_PER_LISTED = 110
 _PER_INDEXED = 200
 _PER_STEP = 8
-_PER_READING = 1.5
+_PER_READING = 1
 _PER_SEARCH = 55
 _PER_SEARCHED = 15
 

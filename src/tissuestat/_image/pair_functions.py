@@ -45,9 +45,10 @@ class PairFunction:
         if h is not None:
             total = _epanechnikov(sums.reshape(-1, *sums.shape[-3:]), r, h, self.edges, scale.ravel())
             return total.reshape(*sums.shape[:-3], -1, len(r))
-        k = scale * sums[..., 0, :, :].cumsum(axis=-1)
+        k = sums[..., 0, :, :].cumsum(axis=-1)
+        k *= scale / np.pi if self.name == "L" else scale
         if self.slopes is None:
-            return k if self.name == "K" else np.sqrt(k / np.pi)
+            return np.sqrt(k, out=k) if self.name == "L" else k
         relative = np.insert(k[..., r > 0] / (np.pi * r[r > 0] ** 2), 0, 1, axis=-1)
         return relative[..., -len(r) :] + r / 2 * (relative @ self.slopes[-len(r) :].T)
 

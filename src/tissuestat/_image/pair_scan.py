@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -13,6 +13,7 @@ from .._geometry import (
     ISOTROPIC,
     LANES,
     Bins,
+    Grid,
     Pattern,
     Relabeller,
     Tile,
@@ -21,6 +22,7 @@ from .._geometry import (
     Window,
     class_sums,
     class_sums_and_moments,
+    cut_into_large_tiles,
     cut_into_tiles,
     distance_slack,
     edge_weights,
@@ -57,7 +59,9 @@ class _Pass(NamedTuple):
 @lru_cache(maxsize=4)
 def _planned(membership: bytes, n_types: int, pairs: bytes) -> list[_Pass]:
     """Plan the passes once for all images with the same classes."""
-    return list(_passes(np.frombuffer(membership, bool).reshape(n_types, -1), np.frombuffer(pairs, np.intp).reshape(-1, 2)))
+    return list(
+        _passes(np.frombuffer(membership, bool).reshape(n_types, -1), np.frombuffer(pairs, np.intp).reshape(-1, 2))
+    )
 
 
 def _passes(membership: Flags, pairs: Ints, rows: Ints | None = None) -> Iterator[_Pass]:
@@ -89,10 +93,9 @@ class Binning:
         bins = make_bins(edges, distance_slack(xy))
         return cls(bins, edge_weights(window, correction, bins.reach), window.area)
 
-    def tiles(self, xy: Floats) -> tuple[list[Tile], Ints]:
-        """Sort the cells into tiles; also return which cell each place holds."""
-        grid, order = sort_into_rows(xy, row_height(self.bins.reach, len(xy) / self.area))
-        return cut_into_tiles(grid, self.bins.reach), order
+    def grid(self, xy: Floats) -> tuple[Grid, Ints]:
+        """Sort the cells into rows; also return which cell each place holds."""
+        return sort_into_rows(xy, row_height(self.bins.reach, len(xy) / self.area))
 
 
 class PairScan:
@@ -110,12 +113,16 @@ class PairScan:
         self.n_powers = n_powers
         self.n_bins = len(binning.bins.edges) - 1
         self.shape = (n_powers, len(pairs), self.n_bins)
-        self.tiles, order = binning.tiles(pattern.xy)
+        self.grid, order = binning.grid(pattern.xy)
         self.order = order  # which cell each place of the grid holds
         self.classes = pattern.classes[order]
         self.strata = None if pattern.strata is None else pattern.strata[order]
         self.masses = [column[order] for column in masses or ()]
         self.passes = _planned(pattern.membership.tobytes(), len(pattern.membership), pairs.astype(np.intp).tobytes())
+
+    @cached_property
+    def tiles(self) -> list[Tile]:
+        return cut_into_tiles(self.grid, self.binning.bins.reach)
 
     def observed(self, spread: Spread, share: float = 1) -> Floats:
         sums = np.zeros(self.shape)
@@ -130,7 +137,8 @@ class PairScan:
         plan, *others = self.passes
         classes = plan.recode[self.classes]
         scan = partial(_scan_tile_for_moments, self.binning, plan, n_strata)
-        items = [(tile, classes[tile.span], strata[tile.span]) for tile in self.tiles]
+        tiles = cut_into_large_tiles(self.grid, self.binning.bins.reach)
+        items = [(tile, classes[tile.span], strata[tile.span]) for tile in tiles]
         waves = batches(len(items), max(_MOST_MOMENTS // (n_strata**3 * self.n_bins), 2))
         sums, moments = np.zeros(self.shape), None
         for index, wave in enumerate(waves):
@@ -152,7 +160,6 @@ class PairScan:
 
     def shuffled(self, n_draws: int, reduce: Callable[[Floats], Any], streams: Streams, spread: Spread) -> list[Any]:
         """Shuffle the labels within strata, and `reduce` each batch's sums, shaped (draw, power, pair, bin)."""
-
         bins, weights = self.binning.bins, self.binning.weights
         n_cells = len(self.classes)
         n_pairs = n_cells * min(np.pi * bins.reach**2 / self.binning.area, 1) * n_cells
