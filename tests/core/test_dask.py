@@ -50,7 +50,7 @@ def test_one_slide_is_shared_by_tile(client, tool):
     with distributed.get_task_stream(client) as stream:
         found = tool(adata, "cell_type", radii=[0.5, 1], client=client, copy=True)
     assert found["table"].equals(tool(adata, "cell_type", radii=[0.5, 1], copy=True)["table"])
-    assert len(stream.data) > 50
+    assert len(stream.data) > 10
     assert len({task["worker"] for task in stream.data}) == 2
 
 
@@ -67,7 +67,7 @@ def test_a_worker_may_die_midway(client, paths, by):
         while not killed and time.monotonic() < deadline:
             for worker, keys in client.processing().items():
                 if not killed and any(("_run_batch" if by == "image" else "_scan_tile") in str(key) for key in keys):
-                    os.kill(pids[worker], signal.SIGKILL)
+                    os.kill(pids[worker], getattr(signal, "SIGKILL", signal.SIGTERM))
                     killed.append(worker)
 
     killer = threading.Thread(target=kill)

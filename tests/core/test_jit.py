@@ -43,6 +43,18 @@ def test_the_cache_follows_the_files_that_hold_kernels_and_no_others(tmp_path):
     assert value_and_cache_hits() == [b"2", b"0"]
 
 
+def test_a_cache_that_names_a_class_since_removed_is_passed_over(tmp_path):
+    package = tmp_path / "copy_of"
+    shutil.copytree(PACKAGE / "_core", package / "_core", ignore=shutil.ignore_patterns("__pycache__"))
+    settings = {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "NUMBA_DISABLE_JIT": "0", "PYTHONPATH": str(tmp_path)}
+    for name in ("Old", "Newer"):
+        (package / "__init__.py").write_text(
+            f"from collections import namedtuple\nfrom ._core import kernel\n{name} = namedtuple('{name}', 'a')\n"
+            f"@kernel\ndef first(pair):\n    return pair.a\nprint(first({name}(1)))\n"
+        )
+        assert python("import copy_of", **settings).split() == [b"1"]
+
+
 @pytest.mark.parametrize("path", kernel_files(), ids=lambda path: path.stem)
 def test_kernels_use_nothing_from_files_that_the_cache_does_not_follow(path):
     tree = ast.parse(path.read_bytes())

@@ -41,6 +41,7 @@ def test_calls_from_several_threads():
 
 
 @pytest.mark.filterwarnings("ignore:.*fork")
+@pytest.mark.skipif(sys.platform != "linux", reason="forking is safe only on Linux")
 def test_calls_in_a_forked_pool_after_a_call_in_the_parent():
     adata = plain.labelled(n=5000)
     truth, context = kamp(adata), multiprocessing.get_context("fork")
@@ -66,7 +67,10 @@ def test_a_script_without_a_main_guard_on_an_install_with_no_cache(tmp_path):
     assert float(total) == pytest.approx(kamp(ts.datasets.simulate_tissue(rng=0))["table"]["z"].sum())
 
 
-def test_an_interrupt_stops_the_threads_and_stores_nothing():
+def test_an_interrupt_stops_the_threads_and_stores_nothing(request):
+    # A shell's background job starts with interrupts ignored.
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, handler))
     adata, before = plain.labelled(n=20_000), threading.active_count()
     timer = threading.Timer(0.5, signal.raise_signal, [signal.SIGINT])
     timer.start()

@@ -43,6 +43,7 @@ def test_cells_on_the_boundary_and_capped_weights(window, correction):
     np.testing.assert_allclose(found[0], truth, rtol=2e-4)
 
 
+@pytest.mark.filterwarnings("ignore:.*exactly on another cell")
 @pytest.mark.parametrize(("unit", "offset"), [(1, 0), (1, 1e7), (0.1, 17.3), (0.1, 1e7)])
 def test_a_distance_equal_to_the_radius_counts(unit, offset):
     whole = np.random.default_rng(0).integers(0, 60, (900, 2))
@@ -56,6 +57,15 @@ def test_a_distance_equal_to_the_radius_counts(unit, offset):
     np.testing.assert_allclose(found[0] * 900 * 899 / (59 * unit) ** 2, counts, rtol=1e-8)
 
 
+@pytest.mark.parametrize(("unit", "offset"), [(0.3, 100.1), (0.377442, 2000), (0.5, 5000), (0.5, 4e6)])
+def test_single_precision_loses_no_pair_and_adds_none(unit, offset):
+    xy = np.stack(np.meshgrid(range(40), range(40)), -1).reshape(-1, 2) * unit + offset
+    options = {"radii": np.array([1, 5, 13]) * unit, "window": "rectangle", "correction": "none"}
+    single, double = (observed(plain.cells(xy.astype(own), "a"), [("a", "a")], **options) for own in ("f4", "f8"))
+    np.testing.assert_allclose(single, double, rtol=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore:.*far-apart pieces")
 def test_many_tiles_and_far_fragments_count_every_pair_once():
     rng = np.random.default_rng(0)
     xy = np.vstack([rng.normal(0, 100, (9000, 2)), rng.normal(5e5, 30, (3000, 2)), rng.uniform(0, 5e5, (50, 2))])

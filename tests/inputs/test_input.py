@@ -44,13 +44,17 @@ def test_any_form_of_coordinates_gives_the_same_result(name):
             np.testing.assert_allclose(own, true, rtol=1e-6, atol=1e-7)
 
 
-@pytest.mark.parametrize("name", every_tool.IMAGE_TOOLS)
+# One cell is enough for a profile of shares.
+@pytest.mark.parametrize("name", [name for name in every_tool.IMAGE_TOOLS if name != "boundary_profile"])
 def test_scanty_images_give_nan_and_one_warning(name):
     adata = every_tool.small_cohort(1)
     image = adata.obs["image"].to_numpy().copy()
     image[:1], image[1:3], image[3:9] = 7, 8, 9
     adata.obs["image"] = image
     adata.obsm["spatial"][3:9] = np.arange(6)[:, None] * [3, 6]
+    adata.obsp["spatial_connectivities"] = (
+        adata.obsp["spatial_connectivities"].multiply(image[:, None] == image).tocsr()
+    )
     with pytest.warns(ts.TissuestatWarning, match="results are NaN because of too few cells") as caught:
         result = every_tool.call(name, adata)
     assert len(caught) == 1

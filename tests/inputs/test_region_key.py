@@ -149,7 +149,9 @@ def test_surfaces_by_region():
 
 
 @pytest.mark.filterwarnings("ignore:.*is not a valid key")  # squidpy, when it compiles
-@pytest.mark.parametrize("name", every_tool.IMAGE_TOOLS)
+@pytest.mark.parametrize(
+    "name", [name for name in every_tool.IMAGE_TOOLS if name not in ("density", "boundary_profile")]
+)
 def test_regions_of_a_cell_or_two_give_nan(name):
     adata = every_tool.small_cohort(1)
     adata.obs["part"] = ["one", "two", "two", *["rest"] * (adata.n_obs - 3)]

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import tissuestat as ts
-from tissuestat.io._names import storable
+from tissuestat._core import storable
 
 
 def cells(columns, **options):

@@ -237,7 +237,8 @@ def test_axes_carry_the_unit(adata, tool, options, labels):
 @pytest.mark.parametrize(
     ("tool", "key", "options"),
     [
-        *[(name, name, {}) for name in every_tool.TOOLS],
+        *[(name, name, {}) for name in every_tool.TOOLS if name != "boundary_profile"],
+        ("boundary_profile", "boundary_profile", {"pairs": [("tumor", "tumor")]}),
         *[(name, name, {"kind": "heatmap"}) for name in ("aggregate", "mixed_model", "association")],
         ("distribution_equality", "distribution_equality", {"kind": "null", "libraries": [1], "pairs": PAIR}),
         ("type_probability", "type_probability", {"kind": "dominant", "libraries": [2]}),

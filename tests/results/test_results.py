@@ -1,4 +1,5 @@
 import inspect
+import warnings
 
 import anndata as ad
 import every_tool
@@ -18,13 +19,15 @@ pytestmark = pytest.mark.filterwarnings(
 @pytest.fixture(scope="module")
 def stored():
     adata = every_tool.small_cohort()
-    for name in TOOLS:
-        adata.uns[name] = call(name, adata)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", category=ts.TissuestatWarning)
+        for name in TOOLS:
+            adata.uns[name] = call(name, adata)
     return adata
 
 
 def test_every_tool_is_covered_and_has_a_plot():
-    assert sorted(TOOLS) == sorted(ts.tl.__all__)
+    assert sorted([*TOOLS, "calibration"]) == sorted(ts.tl.__all__)
     for name in TOOLS:
         assert {"pairs", "libraries", "ax", "figsize", "palette"} <= set(
             inspect.signature(getattr(ts.pl, name)).parameters
@@ -62,6 +65,7 @@ def test_results_hold_only_what_both_formats_keep(stored, name):
         assert all(str(dtype) in ("category", "float64", "int64") for dtype in table.dtypes)
 
 
+@pytest.mark.filterwarnings("ignore::tissuestat.TissuestatWarning")  # of so small a cohort
 @pytest.mark.parametrize("name", TOOLS)
 def test_results_do_not_depend_on_threads(stored, name):
     for n_jobs in (1, 3):

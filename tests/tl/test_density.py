@@ -15,7 +15,7 @@ def test_it_counts_each_type_in_each_image():
     counts = adata.obs.groupby(["image", "cell_type"], observed=False).size()
     np.testing.assert_allclose(table["observed"], counts / 500**2)
     np.testing.assert_allclose(table["share"], counts.div(adata.obs.groupby("image", observed=True).size(), level=0))
-    assert table["observed"][0] == 0
+    assert table.query("library == 'P01_1' and source == 'T cell'")["observed"].item() == 0
     assert table["source"].equals(table["target"])
     assert not {"r", "expected", "excess"} & set(table)
 

@@ -31,7 +31,7 @@ def trending(n_images):
     ],
 )
 def test_level(statistic, null):
-    adata = plain.null_images(240, 150, {"a": 0.3, "b": 0.3})
+    adata = plain.null_images(300, 150, {"a": 0.3, "b": 0.3})
     pairs = [("a", "*" if statistic == "J_difference" else "b")]
     options = {"statistic": statistic, "null": null, "pairs": pairs, "radii": [2, 3, 4, 5], "n_perms": 19, "alpha": 0.2}
     options |= {"shift_radius": 5} if null == "shift" else {}

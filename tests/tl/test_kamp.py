@@ -108,6 +108,7 @@ def test_third_cumulant_is_near_that_of_the_shuffles(strata_key, monkeypatch):
 
 
 @pytest.mark.parametrize("alternative", ["greater", "less", "two-sided"])
+@pytest.mark.filterwarnings("ignore:.*results are NaN")
 def test_whole_curve_holds_its_level_on_real_tissue(alternative):
     adata = cohort("crc_codex", "reg00")
     adata.obs["cell_type"] = adata.obs["cell_type"].to_numpy()[
@@ -192,3 +193,19 @@ def test_z_ignores_origin_unit_and_cell_order(seed, scale, shift, correction):
     )
     np.testing.assert_allclose(after["z"], before["z"], atol=1e-5)
     np.testing.assert_allclose(after["observed"], before["observed"] * scale**2, rtol=1e-6)
+
+
+@pytest.mark.parametrize("correction", ["translation", "isotropic"])
+@pytest.mark.parametrize("room", [1, 2000, 1 << 21])
+def test_moments_do_not_depend_on_the_tiles_or_the_room_for_row_sums(monkeypatch, correction, room):
+    adata = plain.labelled(n=2500)
+    adata.obs["zone"] = adata.obsm["spatial"][:, 0] < 30
+    options = {"radii": [1, 2, 4], "strata_key": "zone", "correction": correction, "copy": True}
+    monkeypatch.setattr("tissuestat._geometry.pair_sums.widest_span", lambda *_: adata.n_obs)
+    monkeypatch.setattr("tissuestat._geometry.grid._TILE", adata.n_obs)
+    truth = ts.tl.kamp(adata, "cell_type", **options)["table"].select_dtypes("number")
+    monkeypatch.undo()
+    monkeypatch.setattr("tissuestat._geometry.grid._TILE", 100)
+    monkeypatch.setattr("tissuestat._geometry.pair_sums._MOST_CELL_SUMS", room)
+    found = ts.tl.kamp(adata, "cell_type", **options)["table"].select_dtypes("number")
+    np.testing.assert_allclose(found, truth, rtol=1e-7, atol=1e-9)

@@ -61,13 +61,14 @@ def test_summaries_expect_their_mean_over_all_shuffles_within_strata(tool, optio
 @pytest.mark.parametrize("null", ["csr", "inhomogeneous"])
 def test_strata_need_a_null_that_shuffles(tool, null):
     with pytest.raises(ValueError, match="shuffles none"):
-        tool(plain.labelled(), "cell_type", strata_key="cell_type", null=null)
+        tool(plain.cells(XY[:4], list("abab"), zone=list("xxyy")), "cell_type", strata_key="zone", null=null)
 
 
 @pytest.mark.parametrize("correction", ["translation", "isotropic"])
 def test_types_as_their_own_strata_cannot_move(correction):
     adata = plain.labelled(n=5000, types=[f"t{k}" for k in range(36)])
-    table = kamp(adata, groups=["t1", "t2"], strata_key="cell_type", radii=[3, 8], correction=correction)
+    adata.obs["zone"] = adata.obs["cell_type"].astype(str).replace("t35", "t34")
+    table = kamp(adata, groups=["t1", "t2"], strata_key="zone", radii=[3, 8], correction=correction)
     np.testing.assert_allclose(table["expected"], table["observed"], rtol=1e-10)
     assert (table["variance"] == 0).all()
     assert (table["pvalue"] == 1).all()

@@ -55,6 +55,7 @@ def test_dependence_draws_follow_the_enumeration(n_both, n_only):
     )
 
 
+@pytest.mark.filterwarnings("ignore:.*far-apart pieces")
 def test_short_lists_change_no_draw_for_rare_types_in_far_fragments(monkeypatch):
     rng = np.random.default_rng(0)
     xy = np.vstack([rng.random((300, 2)) + offset for offset in ([0, 0], [1e4, 0], [0, 1e6])])
@@ -67,6 +68,7 @@ def test_short_lists_change_no_draw_for_rare_types_in_far_fragments(monkeypatch)
         np.testing.assert_allclose(results[0]["value"], results[1]["value"], rtol=1e-12)
 
 
+@pytest.mark.filterwarnings("ignore:.*(exactly on another cell|far-apart pieces)")
 @given(st.integers(0, 999), st.sampled_from([1e-6, 1, 1e3]), st.booleans())
 def test_observed_distances_equal_brute_force(seed, squeeze, on_lattice):
     rng = np.random.default_rng(seed)
@@ -94,7 +96,9 @@ def test_matches_spacer(index):
         "equality": (ts.tl.distribution_equality, {}),
     }[row["test"]]
     pair = [row["source"], row["target"]]
-    found = tool(adata, pair, pairs=[pair], n_perms=19_999, rng=0, copy=True, **options)["table"].iloc[0]
+    # The paper's 3 of 5,000 draws lie far out for a p-value of 0.0017, so our own error must be small there.
+    n_perms = 399_999 if row["pvalue"] == "6e-4" else 19_999
+    found = tool(adata, pair, pairs=[pair], n_perms=n_perms, rng=0, copy=True, **options)["table"].iloc[0]
     assert found.observed == pytest.approx(row["observed"], abs=1e-7 if row["test"] == "equality" else 0.005)
     assert found.ratio == pytest.approx(row["ratio"], rel=0.01)
     assert np.isnan(row["expected"]) or found.expected == pytest.approx(row["expected"], rel=0.01)

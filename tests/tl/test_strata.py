@@ -121,7 +121,7 @@ def test_enrichment_is_measured_against_shuffles_within_strata():
     ("tool", "options"),
     [
         (ts.tl.nn_clustering, {"groups": ["a"]}),
-        (ts.tl.nn_dependence, {"pairs": [("a", "b")]}),
+        (ts.tl.nn_dependence, {"pairs": [("a", "c")]}),
         (ts.tl.distribution_equality, {"pairs": [("a", "c")]}),
         (ts.tl.segregation, {}),
         (ts.tl.envelope_test, {"groups": ["a"], "radii": [5, 10, 20]}),

@@ -12,7 +12,6 @@ from .messages import import_extra
 from .progress import Progress
 from .tasks import Spread, serial_blas, serially
 
-_LEAST_REMOTE_ITEMS = 48  # fewer tiles than this are not worth the traffic
 _PIECE_BYTES = 4_000_000  # Dask warns of any task of more than 10 MB
 _PAUSES = (0.1, 0.4, 1.5)  # seconds before each further try to read
 
@@ -48,7 +47,7 @@ def _on_worker(*pieces: bytes) -> Any:
 def _spread_on_dask(
     function: Callable[[Any], Any], items: Sequence[Any], *, share: float = 1, portable: bool = False
 ) -> list[Any]:
-    if not portable or len(items) < _LEAST_REMOTE_ITEMS:
+    if not portable or len(items) < 2:
         return serially(function, items)
     with import_extra("distributed", "dask").worker_client() as client:
         return client.gather([_submit(client, function, item) for item in items])

@@ -38,10 +38,11 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     try:
         compiled = numba.njit(cache=True, **_OPTIONS)(function)
         # Cached code includes the kernels that it calls, but numba watches only the function's own file.
-        # It has no public way to watch more, so the stamp that it compares is extended.
+        # It has no public way to watch more, so the version that it compares is extended. That comes before it
+        # unpickles the old signatures, whose classes may be gone.
         index = compiled._cache._cache_file
-        index._source_stamp = (index._source_stamp, _source_digest())
-    except (RuntimeError, AttributeError):  # no writable folder, or a numba that keeps its stamp elsewhere
+        index._version = (index._version, _source_digest())
+    except (RuntimeError, AttributeError):  # no writable folder, or a numba that keeps its version elsewhere
         return numba.njit(**_OPTIONS)(function)
     return compiled
 

@@ -1,5 +1,6 @@
 """Exact look-up of the first radius that a distance does not exceed."""
 
+from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -25,10 +26,24 @@ def distance_slack(xy: Floats) -> float:
     """Say how far a computed distance may exceed a radius that it equals on paper.
 
     20.3 - 17.3 is not 3 in binary. Without this, such pairs would count or not depending on
-    where the origin lies. Whole numbers are stored exactly and need none.
+    where the origin lies. Whole numbers are stored exactly and need none. Numbers that fit single precision and
+    fill its digits were rounded to it, whatever their dtype is now.
     """
-    whole = all(np.array_equal(part, np.rint(part)) for part in (xy[:16], xy))
-    return 0.0 if whole else rounding_of(xy)
+
+    def unchanged_by(rounding: Callable[[Floats], Floats]) -> bool:
+        return all(np.array_equal(part, rounding(part)) for part in (xy[:16], xy))
+
+    if unchanged_by(np.rint):
+        return 0.0
+    slack = rounding_of(xy)
+    single = slack * 2**27  # the spacing of single precision
+    coarse = min(16 * single, 1 / 16)
+    with np.errstate(over="ignore"):
+        if unchanged_by(lambda part: part.astype(np.float32)) and not unchanged_by(
+            lambda part: np.rint(part / coarse) * coarse
+        ):
+            return 2 * single
+    return slack
 
 
 def make_bins(radii: Floats, slack: float) -> Bins:

@@ -71,7 +71,9 @@ class MarkerKamp:
         levels, highest = pattern.values[scan.order], pattern.values.max(axis=0)
         levels /= np.where(highest > 0, highest, 1)
         items = [(tile, levels[tile.span, None]) for tile in scan.tiles]
-        by_tile = spread(partial(_scan_tile, binning, pairs), items, share=share / (1 + kamp.n_perms), portable=True)
+        by_tile = spread(
+            partial(_scan_tile, binning, pairs), items, share=share / (1 + kamp.n_perms), portable=scan.is_large
+        )
         sums = np.sum(by_tile, axis=0)[0]
         curves = kamp.curves(sums, weights, Marks.of_levels(levels, strata_of(pattern)[scan.order], pairs), counts)
         if not kamp.n_perms:

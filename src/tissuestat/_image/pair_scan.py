@@ -34,6 +34,7 @@ from .._geometry import (
 )
 
 _MOST_CLASSES = 256
+_LEAST_SHARED = 100_000  # cells; fewer are not worth sending to a cluster tile by tile
 _MOST_MOMENTS = 1 << 25  # of the tiles that are scanned at once
 _MOST_KEPT = 1 << 22  # pairs of cells, up to which they are found once for all draws
 
@@ -114,6 +115,7 @@ class PairScan:
         self.n_bins = len(binning.bins.edges) - 1
         self.shape = (n_powers, len(pairs), self.n_bins)
         self.grid, order = binning.grid(pattern.xy)
+        self.is_large = len(pattern) >= _LEAST_SHARED
         self.order = order  # which cell each place of the grid holds
         self.classes = pattern.classes[order]
         self.strata = None if pattern.strata is None else pattern.strata[order]
@@ -143,7 +145,9 @@ class PairScan:
         sums, moments = np.zeros(self.shape), None
         for index, wave in enumerate(waves):
             part = share / (len(waves) * len(self.passes) - index)
-            for tile_sums, tile_moments in spread(scan, items[wave.start : wave.stop], share=part, portable=True):
+            for tile_sums, tile_moments in spread(
+                scan, items[wave.start : wave.stop], share=part, portable=self.is_large
+            ):
                 sums[:, plan.rows] += tile_sums
                 moments = tile_moments if moments is None else moments.plus(tile_moments)
         self._add_passes(sums, others, spread, share)
@@ -155,7 +159,7 @@ class PairScan:
             scan = partial(_scan_tile, self.binning, plan, self.n_powers)
             items = [(tile, classes[tile.span], *(own[tile.span] for own in self.masses)) for tile in self.tiles]
             rows = plan.rows if len(self.passes) > 1 else slice(None)
-            for tile_sums in spread(scan, items, share=share / (len(passes) - index), portable=True):
+            for tile_sums in spread(scan, items, share=share / (len(passes) - index), portable=self.is_large):
                 sums[:, rows] += tile_sums
 
     def shuffled(self, n_draws: int, reduce: Callable[[Floats], Any], streams: Streams, spread: Spread) -> list[Any]:

@@ -108,7 +108,8 @@ def fanova(
             "The multivariate method needs subjects with several images. Pass `subject_key`, or use 'univariate'."
         )
     sizes = analysis.group_sizes(groups)
-    if test == "variances" and ((sizes > 0) & (sizes < _LEAST_FOR_VARIANCES)).any():
+    recomputes = method == "univariate" and permute
+    if test == "variances" and not recomputes and ((sizes > 0) & (sizes < _LEAST_FOR_VARIANCES)).any():
         analysis.ledger.note(
             f"With fewer than {_LEAST_FOR_VARIANCES} subjects in a group, the asymptotic and the graphical test of "
             "variances reject too often. Rely on method='univariate' with `permute=True`."
