@@ -39,11 +39,8 @@ def distance_slack(xy: Floats) -> float:
     single = slack * 2**27  # the spacing of single precision
     coarse = min(16 * single, 1 / 16)
     with np.errstate(over="ignore"):
-        if unchanged_by(lambda part: part.astype(np.float32)) and not unchanged_by(
-            lambda part: np.rint(part / coarse) * coarse
-        ):
-            return 2 * single
-    return slack
+        fits = unchanged_by(lambda part: part.astype(np.float32))
+    return 2 * single if fits and not unchanged_by(lambda part: np.rint(part / coarse) * coarse) else slack
 
 
 def make_bins(radii: Floats, slack: float) -> Bins:
