@@ -95,11 +95,11 @@ def test_fields_whose_ids_restart_on_the_same_area_are_images(axes, name):
 
 
 def test_a_column_of_any_name_is_found_by_its_ids():
-    frame = two(shift=["am", "pm"], cell_id=IDS, state=np.resize(list("abc"), 60))
-    with pytest.warns(ts.TissuestatWarning, match="taken from 'shift'.*'cell_id' starts again.*library='shift'"):
+    frame = two(clock=["am", "pm"], cell_id=IDS, state=np.resize(list("abc"), 60))
+    with pytest.warns(ts.TissuestatWarning, match="taken from 'clock'.*'cell_id' starts again.*library='clock'"):
         assert images(frame) == {"am": 30, "pm": 30}
     assert images(frame, library=False) == {"all": 60}
-    assert images(two(100, shift=["am", "pm"], cell_id=IDS)) == {"all": 60}
+    assert images(two(100, clock=["am", "pm"], cell_id=IDS)) == {"all": 60}
 
 
 @pytest.mark.parametrize(

@@ -125,7 +125,7 @@ def test_every_tool_is_reported(tmp_path, by_region):
             adata.uns[name] = every_tool.call(name, adata, **options)
     source = source_of(adata, tmp_path)
     assert set(re.findall("<h3><code>(\\w+)</code>", source)) == set(adata.uns)
-    assert not re.search(r"\b(nan|None)\b", text_of(source, "findings") + text_of(source, "pairs"))
+    assert not re.search(r"\b(nan|None(?! of \d))\b", text_of(source, "findings") + text_of(source, "pairs"))
     images = data_of(source)["atlases"][0]["images"]
     assert {region["name"] for region in images[0]["regions"]} == ({"upper", "lower"} if by_region else set())
 

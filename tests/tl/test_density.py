@@ -10,12 +10,12 @@ SQUARE = shapely.box(0, 0, 500, 500)
 
 def test_it_counts_each_type_in_each_image():
     adata = ts.datasets.simulate_cohort(4, n_images=2, n_cells=200, rng=0)
-    adata.obs.loc[(adata.obs["image"] == "P01_1") & (adata.obs["cell_type"] == "T cell"), "cell_type"] = np.nan
+    adata.obs.loc[(adata.obs["image"] == "P1_1") & (adata.obs["cell_type"] == "T cell"), "cell_type"] = np.nan
     table = ts.tl.density(adata, "cell_type", library_key="image", window=SQUARE, copy=True)["table"]
     counts = adata.obs.groupby(["image", "cell_type"], observed=False).size()
     np.testing.assert_allclose(table["observed"], counts / 500**2)
     np.testing.assert_allclose(table["share"], counts.div(adata.obs.groupby("image", observed=True).size(), level=0))
-    assert table.query("library == 'P01_1' and source == 'T cell'")["observed"].item() == 0
+    assert table.query("library == 'P1_1' and source == 'T cell'")["observed"].item() == 0
     assert table["source"].equals(table["target"])
     assert not {"r", "expected", "excess"} & set(table)
 

@@ -60,7 +60,7 @@ class Fanova:
             return FanovaResult("the covariates determine the group among the subjects with enough cells")
         if self.method != "multivariate":
             sample = sample.averaged(self.aggregation)
-        defined = np.isfinite(sample.values).all(axis=0)
+        defined = np.logical_and.reduce(np.isfinite(sample.values))
         sample = tested = replace(sample, values=sample.values[:, defined])
         rounding = 1e-22 * (sample.values**2).sum(axis=0)  # of a sum of squares
         if self.test == "variances":
@@ -82,7 +82,7 @@ class Fanova:
             whole[np.ix_(levels, defined)] = by_group
             return whole
 
-        pointwise, used = np.full(len(defined), np.nan), np.zeros(len(defined), bool)
+        pointwise, used = np.full(len(defined), np.nan), np.zeros_like(defined)
         pointwise[defined], used[defined] = found.pointwise, found.tested
         return replace(
             found,

@@ -27,7 +27,7 @@ def random_intercept(sample: Sample, design: Floats) -> MixedResult:
     freedom = len(design) - design.shape[1] - 1
     if freedom < 2 or not basis_of(design)[1].all():
         return MixedResult("too few subjects with enough cells to estimate every term")
-    tested = np.isfinite(sample.values).all(axis=0)
+    tested = np.logical_and.reduce(np.isfinite(sample.values))
     if not tested.any():
         return MixedResult("no radius has a value in every image")
     y = sample.values[:, tested].mean(axis=1)

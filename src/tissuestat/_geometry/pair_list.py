@@ -244,7 +244,7 @@ def _weigh_by_arcs(arcs: Arcs, pairs: Pairs) -> None:
 class _Table(NamedTuple):
     """`Weights.overlap` with work space. Read as one complex number, a square's four coefficients move at once."""
 
-    packed: Floats
+    packed: np.ndarray
     n_rays: int
     n_steps: int
     reach: float  # in the unit of the bins' guesses
@@ -252,7 +252,7 @@ class _Table(NamedTuple):
     turn: Floats  # how far around that square it lies
     out: Floats  # and how far out
     forms: Floats  # the square's coefficients
-    packed_forms: Floats
+    packed_forms: np.ndarray
 
     @classmethod
     def of(cls, weights: Weights, scale: float) -> "_Table":

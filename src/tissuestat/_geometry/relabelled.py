@@ -122,7 +122,7 @@ def _add_held(
         n_lanes = min(LANES, n_draws - first_draw)
         for cell in range(n_cells):
             for lane in range(LANES):
-                label = np.int64(labellings[first_draw + min(lane, n_lanes - 1), cell])
+                label = int(labellings[first_draw + min(lane, n_lanes - 1), cell])
                 as_first[cell, lane], as_second[cell, lane] = lane * a_lane + n_classes * label, label
         for b in range(len(starts) - 1):
             if starts[b] == starts[b + 1]:

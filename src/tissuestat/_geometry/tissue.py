@@ -47,7 +47,7 @@ class Tissue:
         faces = faces_between(points[first], points[second])
         core = as_area(faces[self.kept[locate(self.mesh, shapely.get_coordinates(shapely.point_on_surface(faces)))]])
         lengths = np.hypot(*(points[first] - points[second]).T)
-        margin = (np.average(self.spacings[first], weights=lengths) if len(first) else self.spacing) / 2
+        margin = float(np.average(self.spacings[first], weights=lengths) if len(first) else self.spacing) / 2
         # Square corners add no vertices, and the edge corrections cost time for each.
         grown = core.simplify(_TOLERANCE * margin).buffer(margin, join_style="mitre", mitre_limit=2)
         # Growing closes the mouths of narrow bays, which would leave them as small holes.

@@ -106,7 +106,7 @@ def _with_levels(pattern: Pattern, markers: Ints) -> Pattern:
     is_marker = markers < pattern.values.shape[1]
     levels = np.ones((len(pattern), len(markers)))
     levels[:, is_marker] = np.maximum(pattern.values[:, markers[is_marker]], 0)
-    pattern, complete = replace(pattern, values=levels), ~np.isnan(levels).any(axis=1)
+    pattern, complete = replace(pattern, values=levels), np.logical_and.reduce(~np.isnan(levels), axis=1)
     return pattern if complete.all() else pattern.subset(complete)
 
 

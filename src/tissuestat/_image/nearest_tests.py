@@ -141,7 +141,7 @@ def _mean_distances(
 
     observed, tasks = [], []
     for null, own_seeds, length in zip(nulls, seeds, lengths, strict=True):
-        grid, order = grids(_rounded(np.count_nonzero(null.target)))
+        grid, order = grids(_rounded(int(null.target.sum())))
         sources, targets = places_of(null.source[order]), places_of(null.target[order])
         observed.append(nearest_distances(grid, sources, targets, among_drawn, np.inf))
         if length:

@@ -37,7 +37,8 @@ def tests_by_cumulants(observed: Floats, null: Cumulants, step: Floats, alternat
     deviation = np.sqrt(np.where(constant, np.nan, null.variance))
     z, half_step = (observed - null.mean) / deviation, step / (2 * deviation)
     skewness = null.third / deviation / null.variance
-    upper = lower = np.ones_like(z)
+    upper: Floats = np.ones_like(z)
+    lower = upper
     if alternative != "less":
         with np.errstate(divide="ignore"):
             upper = _upper_tail(z - half_step, np.maximum(skewness, 2 * deviation / null.mean))

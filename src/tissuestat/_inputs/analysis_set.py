@@ -202,5 +202,5 @@ class AnalysisSet:
             values[row, sample.subjects] = sample.means(method)
 
         workers.map(fill, range(len(self.pairs)), "aggregate")
-        self.count_radii(counts.any(axis=1), "no image has a value there")
+        self.count_radii(counts.sum(axis=1) > 0, "no image has a value there")
         return values, counts

@@ -38,7 +38,7 @@ class Comparison:
         """Turn (pair, subject, ...) into (pair, row, visit, ...), with 0 in the slots that nobody fills."""
         return np.concatenate([by_subject, np.zeros_like(by_subject[:, :1])], axis=1)[:, self.slots]
 
-    def scatter(self, arranged: Floats, n_subjects: int) -> Floats:
+    def scatter(self, arranged: np.ndarray, n_subjects: int) -> np.ndarray:
         """Undo `arrange`; subjects who are left out get 0."""
         by_subject = np.zeros((len(arranged), n_subjects + 1), arranged.dtype)
         by_subject[:, self.slots] = arranged

@@ -39,7 +39,7 @@ class Pairs:
     def region_codes(self) -> Ints:
         return np.zeros(len(self), int) if self.regions is None else self.regions.codes
 
-    def title(self, row: int) -> str:
+    def title(self, row: int | np.integer) -> str:
         """Name a pair in a message."""
         where = "" if self.regions is None else f" in {self.regions.names[self.regions.codes[row]]}"
         return " → ".join(self.names[row]) + where

@@ -45,7 +45,7 @@ def read_outcome(
         raise ValueError(f"`reference` names a level of a two-level outcome, but the model is {model!r}. Leave it out.")
     params: dict[str, Any] = {"outcome_key": outcome_key, "event_key": event_key, "model": model}
     columns = [(outcome_key, "outcome_key"), *((key, "covariate") for key in covariates)]
-    event = np.ones(len(subjects.names))
+    event: Floats = np.ones(len(subjects.names))
     if model == "logistic":
         base = 0 if reference is None else find_level(reference, levels.names, "reference")
         values = np.where(levels.codes < 0, np.nan, levels.codes != base)

@@ -27,7 +27,7 @@ class Test:
 
 def questions(options: Mapping[str, Any], with_papers: bool) -> list[list[Test]]:
     """List, for the groups and for the outcome, `compare` and then the paper's test of the same question."""
-    asked = []
+    asked: list[list[Test]] = []
     for paper, own, others in (("fanova", _OF_GROUPS, _OF_OUTCOMES), ("association", _OF_OUTCOMES, _OF_GROUPS)):
         if own[0] not in options:
             continue

@@ -63,7 +63,7 @@ def draw_numbers(numbers: pd.DataFrame, key: str, record: Mapping[str, Any], arg
             xy, known = image.pattern.xy, np.isfinite(values)
             style = dot_style(ax, len(xy), arguments["size"])
             ax.scatter(*xy[~known].T, color=GREY, **style)
-            dots = ax.scatter(*xy[known].T, c=values[known], **colors, **style | {"s": 1.6 * style["s"]})
+            dots = ax.scatter(xy[known, 0], xy[known, 1], c=values[known], **colors, **style | {"s": 1.6 * style["s"]})
             if arguments["window"] is not None:
                 draw_outline(ax, image.pattern.window.rings)
             as_image(ax)

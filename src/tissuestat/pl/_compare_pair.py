@@ -113,8 +113,8 @@ def draw_survival(ax: Axes, subjects: pd.DataFrame, params: dict[str, Any], colo
     times = [time for time in ax.get_xticks() if 0 <= time <= end]
 
     def below(row: int, x: float, words: str, across: str = "data", **style: Any) -> None:
-        place = {"xycoords": (across, "axes fraction"), "xytext": (0, -34 - 12 * row), "textcoords": "offset points"}
-        ax.annotate(words, (x, 0), va="top", fontsize="small", annotation_clip=False, **place, **style)
+        style |= {"xycoords": (across, "axes fraction"), "xytext": (0, -34 - 12 * row), "textcoords": "offset points"}
+        ax.annotate(words, (x, 0), va="top", fontsize="small", annotation_clip=False, **style)
 
     below(0, -0.04, "at risk", "axes fraction", ha="right")
     lines, names = [], []

@@ -85,7 +85,7 @@ def regions(
         colors = colors_of(adata, table_key, cluster_key, types, palette)
         styles = {name: {"color": "k", "linestyle": _DASHES[place % len(_DASHES)]} for place, name in enumerate(names)}
 
-    stored = {}
+    stored: dict[str, Any] = {}
     for source in slides.sources:
         stored |= stored_outlines(source, region_key, slides.library_key)
     axes, by_kind = slides.panels(), {dotted.images.types.index(name): color for name, color in colors.items()}

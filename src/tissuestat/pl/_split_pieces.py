@@ -66,8 +66,10 @@ def split_pieces(
         panel.scatter(*xy.T, color=by_class[classes], **dot_style(panel, len(xy), size))
         present = np.unique(classes[classes > 0])
         for own in present[:_MOST_NUMBERED]:
+            x, y = xy[classes == own].mean(axis=0)
             panel.text(
-                *xy[classes == own].mean(axis=0),
+                x,
+                y,
                 text(names[own - 1].removeprefix(f"{image.name}_")),
                 ha="center",
                 va="center",

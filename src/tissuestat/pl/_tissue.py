@@ -25,7 +25,7 @@ def dot_style(ax: Axes, n_cells: int, size: float | None) -> dict[str, Any]:
 def draw_cells(ax: Axes, image: Image, colors: dict[int, Any], size: float | None, alpha: float = 1) -> None:
     """Draw the types in `colors` over the other cells, the rarest on top."""
     pattern = image.pattern
-    style = dot_style(ax, len(pattern), size) | {"alpha": alpha}
+    style: dict[str, Any] = dot_style(ax, len(pattern), size) | {"alpha": alpha}
     size = style.pop("s")
     layers = [(~pattern.is_of_any(list(colors)), size, GREY)]
     for kind in sorted(colors, key=lambda kind: -pattern.type_sizes[kind]):

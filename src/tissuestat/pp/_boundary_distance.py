@@ -76,7 +76,7 @@ def boundary_distance(
     band_key = call.checked_key(f"{call.key}_band")
     (kind,) = find_names(region, call.images.types[:-1], "region")
     name = call.images.types[kind]
-    stored = {}
+    stored: dict[str, Any] = {}
     for source in call.sources:
         stored |= stored_outlines(source, region_key, library_key)
     found: dict[str, _Measured] = call.run(partial(_measured, kind), stored)

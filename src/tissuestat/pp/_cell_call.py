@@ -110,7 +110,7 @@ class CellCall:
         images, given = self.images, given or {}
         items = [(batch, [given.get(name) for name in batch.zones]) for batch in images.batches]
         done = images.workers.map(partial(_on_batch, self.request, images.types, task), items, self.name)
-        found = {}
+        found: dict[str, Any] = {}
         for batch, results in zip(images.batches, done, strict=True):
             found |= dict(zip(batch.zones, results, strict=True))
         return {name: found[name] for name in images.names}

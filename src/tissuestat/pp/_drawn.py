@@ -42,7 +42,7 @@ def read_drawn(regions: Any, name_key: str | None, call: CellCall) -> dict[str, 
 
 def _rows(given: Any, name_key: str | None, call: CellCall, image: str | None) -> pd.DataFrame:
     """Make a frame of `library`, `region` and `geometry`. The library is "" where none is named."""
-    sdata = getattr(call.source, "sdata", None)
+    sdata: Any = getattr(call.source, "sdata", None)
     is_element = isinstance(given, str) and sdata is not None
     if is_element and given not in sdata.shapes:
         raise unknown("shapes", given, sdata.shapes)

@@ -126,7 +126,7 @@ def abundance_table(call: CohortCall, comparison: Comparison) -> pd.DataFrame:
     kinds = np.array([(kind, kind) for _, kind in found], int).reshape(-1, 2)
     types = Pairs(pairs.types, kinds, pairs.take(rows).regions)
     names = ["effect", "ci_low", "ci_high", "pvalue", "pvalue_adj"]
-    columns = {name: np.empty(0) for name in names}
+    columns: dict[str, Floats] = {name: np.empty(0) for name in names}
     if found:
         amounts = np.array([_amounts(analysis, side)[row] for row, side in found.values()])
         wholes = counts.get("n_cells", counts.get("area", np.ones(analysis.used.shape)))[rows]

@@ -69,7 +69,7 @@ def model_counts(
 
 def _read_design(subjects: Subjects, counts: Counts, keys: list[str]) -> Design:
     ledger = subjects.ledger
-    if flat := subjects.leave_out(~counts.areas.any(axis=1), "no image with an area"):
+    if flat := subjects.leave_out(counts.areas.sum(axis=1) == 0, "no image with an area"):
         ledger.note(f"{len(flat):,} {subjects.unit}(s) have no area and are dropped: {listing(flat)}.")
     keep_complete(subjects, [(key, "covariate") for key in keys])
     design = read_covariates(subjects, keys)
@@ -89,7 +89,9 @@ def _read_design(subjects: Subjects, counts: Counts, keys: list[str]) -> Design:
 
 def _by_type(subjects: Subjects, counts: Counts, covariates: Design, corr_method: str) -> pd.DataFrame:
     n_types, n_terms, kept = len(counts.types), len(covariates.terms), subjects.kept
-    columns = {name: np.empty((n_types, n_terms)) for name in ("coef", "robust_se", "pvalue", "pvalue_adj")}
+    columns: dict[str, Floats] = {
+        name: np.empty((n_types, n_terms)) for name in ("coef", "robust_se", "pvalue", "pvalue_adj")
+    }
     if n_terms:
         fit = effects_by_type(counts.cells[kept], counts.areas[kept], covariates.matrix[kept])
         columns |= {"coef": fit.coef, "robust_se": fit.se, "pvalue": fit.pvalue}
