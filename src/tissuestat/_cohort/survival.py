@@ -126,7 +126,7 @@ class CoxFit:
         shared = np.einsum("ps,psk->pk", clock, self.variances[..., 0])
         whole = (clock**2 * self.variances[..., 0, 0]).sum(axis=1)
         variance = whole - np.einsum("pk,pkl,pl->p", shared, self.covariance, shared)
-        return special.chdtrc(1, score**2 / np.where(variance > 1e-9 * whole, variance, np.nan))
+        return special.chdtrc(1, score**2 / np.where(variance > 1e-9 * np.maximum(whole, 1), variance, np.nan))
 
 
 def fit_cox(sets: RiskSets, design: Floats) -> CoxFit:

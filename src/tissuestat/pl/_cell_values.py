@@ -67,8 +67,18 @@ def draw_numbers(numbers: pd.DataFrame, key: str, record: Mapping[str, Any], arg
             if arguments["window"] is not None:
                 draw_outline(ax, image.pattern.window.rings)
             as_image(ax)
-        ax.figure.colorbar(dots, cax=ax.inset_axes((1.04, 0, 0.05, 1)), label=label, extend=extend)
+        bar = ax.figure.colorbar(dots, cax=ax.inset_axes((1.04, 0, 0.05, 1)), label=label, extend=extend)
+        if bar.vmin < 0 < bar.vmax:
+            bar.set_ticks(_ticks_on_both_sides(bar.vmin, bar.vmax))
     return returned(axes)
+
+
+def _ticks_on_both_sides(low: float, high: float) -> Floats:
+    """Each side of 0 has its own scale, so each needs its own ticks."""
+    from matplotlib.ticker import MaxNLocator
+
+    ticks = np.union1d(MaxNLocator(3).tick_values(low, 0), MaxNLocator(3).tick_values(0, high))
+    return ticks[(low <= ticks) & (ticks <= high)]
 
 
 def _scale(values: Floats, cmap: Any, vmin: float | None, vmax: float | None) -> tuple[dict[str, Any], str]:

@@ -1,6 +1,6 @@
 // Draws a `Plot` of model.py as SVG.
 
-const FRAME = { width: 480, height: 300, left: 66, right: 468, top: 10, bottom: 252 };
+const FRAME = { width: 480, height: 300, left: 78, right: 468, top: 10, bottom: 252 };
 
 function extent(values) {
   return values.reduce(([low, high], value) => [Math.min(low, value), Math.max(high, value)], [Infinity, -Infinity]);
