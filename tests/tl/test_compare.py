@@ -101,6 +101,7 @@ def test_groups_follow_the_weighted_poisson_model(options, formula, terms):
         ends = np.array(stats.t.interval(0.95, freedom, coef, se))
         if "paired" in options:
             ends[int(skew > 0)] += se * skew * (2 * 1.96**2 + 1) / 6
+            ends[int(skew < 0)] -= se * skew * (2 * 1.96**2 + 1) / 12
         statistic = stats.t.isf(0.025, freedom) * coef / (coef - ends[int(coef < 0)])
         assert row.effect == pytest.approx(np.exp(coef))
         assert row.pvalue == pytest.approx(2 * stats.t.sf(abs(statistic), freedom), rel=1e-5)
@@ -122,10 +123,10 @@ def test_differences_are_weighted_least_squares_with_hc2_and_pairs_a_t_test():
     table = table[table["library"].isin(two.obs["library"])].assign(n_source=9, n_target=9)
     after, before = table.groupby("library")["shifted"].mean().to_numpy().reshape(-1, 2).T
     row = compare(two, table, value="shifted", **DESIGNS["paired"])["table"].iloc[0]
-    short_side = int(stats.skew(before - after) < 0)
     expected = stats.ttest_rel(before, after).confidence_interval()
-    assert (row.ci_low, row.ci_high)[short_side] == pytest.approx(expected[short_side])
-    assert row.ci_high - row.ci_low > expected.high - expected.low
+    added = np.array([expected.low - row.ci_low, row.ci_high - expected.high])
+    longer = stats.sem(before - after) * stats.skew(before - after) / np.sqrt(len(before)) * (2 * 1.96**2 + 1) / 6
+    np.testing.assert_allclose(added, [longer / 2, longer] if longer > 0 else [-longer, -longer / 2])
 
 
 def test_beyond_abundance_is_the_larger_of_two_pvalues():

@@ -29,9 +29,11 @@ class Estimates:
 
         A sample that lacks the rare large values has both a low mean and a low variance, so a t interval is too short
         on the side of the long tail. That side is lengthened by the first term of Edgeworth's series at 95%.
+        Such a sample may even be skewed the other way, so the other side is lengthened by half as much.
         """
         quantile = special.stdtrit(self.freedom, 0.975)
-        return self.se * (1 + np.maximum(side * self.skewness, 0) * (2 * 1.96**2 + 1) / 6 / quantile)
+        toward = side * self.skewness
+        return self.se * (1 + np.maximum(toward, -toward / 2) * (2 * 1.96**2 + 1) / 6 / quantile)
 
     @property
     def pvalue(self) -> Floats:
