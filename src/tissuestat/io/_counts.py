@@ -1,6 +1,7 @@
 """The count matrix that Xenium, CosMx and MERSCOPE write beside their table of cells."""
 
 import csv
+import inspect
 import re
 import zlib
 from collections.abc import Callable
@@ -114,7 +115,9 @@ def _read_matrix_market(folder: Path, source: str) -> tuple[Counts, dict[str, pd
         pd.read_csv(member(name), sep="\t", header=None, dtype=object, keep_default_na=False)
         for name in ("features.tsv", "barcodes.tsv")
     )
-    matrix = sparse.csr_matrix(mmread(str(member("matrix.mtx"))).T, dtype=np.float32)
+    # Newer SciPy warns unless it is told the kind of matrix, which older SciPy cannot be.
+    kind = {"spmatrix": False} if "spmatrix" in inspect.signature(mmread).parameters else {}
+    matrix = sparse.csr_matrix(mmread(str(member("matrix.mtx")), **kind).T, dtype=np.float32)
     if matrix.shape != (len(barcodes), len(features)):
         raise ValueError("its size is not that of its barcodes and features")
     return Counts(matrix, list(features[1]), _are_controls(features[2]), source), {"cell_id": barcodes[0]}
