@@ -179,6 +179,20 @@ PUBLISHED = {
 }
 
 
+def variances(*sizes):
+    """Gaussian random walks of 10 steps, which differ in nothing."""
+    rng, n, n_tests = np.random.default_rng([18, *sizes]), sum(sizes), 2000
+    images = ad.AnnData(
+        obs=pd.DataFrame({"library": range(n), "group": np.repeat(range(len(sizes)), sizes)}).rename(index=str)
+    )
+    table = pd.MultiIndex.from_product([range(n_tests), range(n), range(1, 11)], names=["source", "library", "r"])
+    table = table.to_frame(index=False).assign(excess=rng.normal(size=(n_tests * n, 10)).cumsum(axis=1).ravel())
+    table = table.assign(target=table["source"], n_source=50, n_target=50)
+    options = {"group_key": "group", "test": "variances", "permute": True, "n_perms": 199, "rng": rng}
+    found = ts.tl.fanova(images, table, **options, **SERIAL)["table"]
+    return [[" + ".join(map(str, sizes)), *(rate(found[name] <= 0.05) for name in ("pvalue_asymptotic", "pvalue"))]]
+
+
 def mhc():
     """The paper's own cohort, at its 100 radii from 0 to 123.625."""
     cells = shared_cohort("lung_tumor_regions")
@@ -197,6 +211,7 @@ def mhc():
 
 
 STUDIES = {
+    "variances": (["Subjects", "Default", "`permute=True`"], variances, [(3, 3, 3), (4, 4), (8, 8), (15, 15)]),
     "mhc": (["Aggregation", "Immune cells", "CD4 T cells", "CD8 T cells"], mhc, [()]),
     "hazard": (
         ["Subjects", "True log hazard ratio", "KAMP: bias", "KAMP: coverage", "K: bias", "K: coverage"],
