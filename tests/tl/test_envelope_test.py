@@ -51,6 +51,23 @@ def test_level_of_inhomogeneous_tests(null, intensity):
     )
 
 
+def test_level_of_csr_in_the_tissue_window():
+    adata = plain.null_images(150, 2000, {"a": 0.1})
+    options = {"groups": ["a"], "null": "csr", "library_key": "image", "n_perms": 19, "alpha": 0.2}
+    result = envelope(adata, window="tissue", **options)
+    plain.assert_level(result["table"]["pvalue"], 0.2)
+    assert "caveat" not in result["params"]
+    assert (envelope(adata, window="hull", **options)["table"]["pvalue"] <= 0.2).mean() > 0.4
+
+
+def test_csr_warns_if_the_window_was_drawn_from_little_but_the_tested_cells():
+    adata = plain.null_images(1, 500, {"a": 0.8})
+    options = {"groups": ["a"], "null": "csr", "n_perms": 99}
+    with pytest.warns(ts.TissuestatWarning, match="1 of 1 tests take over a third of the cells"):
+        assert "too small" in envelope(adata, window="tissue", **options)["params"]["caveat"]
+    assert "caveat" not in envelope(adata, window=plain.HOLED, **options)["params"]
+
+
 def test_shifts_hold_their_level_for_clustered_types_and_find_attraction():
     rng = np.random.default_rng(0)
     parents = rng.uniform(0, 100, (300, 2, 25, 1, 2))

@@ -6,9 +6,9 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core import Ints, Seed, check_count, check_number, check_option, columns_of, listing
+from .._core import Ints, Seed, check_count, check_number, check_option, columns_of, listing, warn
 from .._geometry import ANY
-from .._image import EnvelopeTest
+from .._image import Counts, EnvelopeTest
 from .._inference import adjusted, check_draws
 from .._inputs import Data, Images, WindowLike
 from .._results import Result, curve_table, frame, index_columns, warn_of_gaps
@@ -122,6 +122,7 @@ def envelope_test(
     params = summary_params(summary) | weighting.params
     params |= {"statistic": statistic, "null": null, "shift_radius": shift_radius}
     params |= {"n_perms": n_perms, "alpha": alpha, "alternative": alternative}
+    params["caveat"] = _warn_of_unseen_holes(images, found.curves.counts) if null == "csr" else None
     return call.store(chosen, params, table=table, by_radius=by_radius)
 
 
@@ -140,6 +141,21 @@ def _pairs(call: ImageCall, statistic: str, null: str) -> Ints:
     chosen = call.distinct_pairs("A type cannot be shifted against itself; use another `null`.")
     images.refuse_any(chosen, "it includes the source, which does not move")
     return chosen
+
+
+def _warn_of_unseen_holes(images: Images, counts: Counts) -> str | None:
+    """An outline from the cells misses small holes. A test of a part of those cells does too, but not one of most."""
+    is_drawn = any(zone.tissue_length > 0 for zone in images.zones.values())
+    is_most = np.sqrt(1.0 * counts.n_source * counts.n_target) > counts.n_cells / 3
+    if not is_drawn or not is_most.any():
+        return None
+    caveat = (
+        f"{is_most.sum():,} of {is_most.size:,} tests take over a third of the cells from which the window was drawn. "
+        "Holes too small for that window then count as clustering, and p-values can be far too small. "
+        "Pass the tissue's outline as `window`, or null='labels'."
+    )
+    warn(caveat)
+    return caveat
 
 
 def _shift_radius(images: Images, radius: float | None, null: str) -> float | None:
