@@ -35,7 +35,7 @@ def kamp(table):
             ax.axhspan(2, 8, color="0.9", zorder=0)
             ax.set_yscale("symlog", linthresh=10)
             ax.set(ylim=(0, 120), yticks=[0, 5, 10, 30, 100], yticklabels=["0", "5", "10", "30", "100"])
-        ax.set_title(f"{'power' if 'clustered' in tissue else 'null'}: {tissue}; {share} immune", fontsize="medium")
+        ax.set_title(f"{tissue}{'' if 'clustered' in tissue else ', null'}; {share} immune", fontsize="medium")
     figure.supxlabel("cells")
     figure.supylabel("% rejected at 0.05")
     figure.legend(*ax.get_legend_handles_labels(), loc="outside upper center", ncols=6, frameon=False)
