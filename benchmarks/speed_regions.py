@@ -83,7 +83,7 @@ def single_cells(n_cells=10**6):
             ours = partial(getattr(ts.pp, name), adata, "cell_type", **own, **options)
             theirs = partial(tree_loop, adata, query)
             np.testing.assert_allclose(ours(), theirs())
-            what = f"`pp.{name}`, {n_images} image(s) of {size:,} cells, 10 types, against a loop of `cKDTree`"
+            what = f"`pp.{name}`, {n_images} × {size:,} cells, 10 types: times faster than a loop of `cKDTree`"
             compare(what, *seconds(ours, theirs, repeats=3, warm=False), at_least=1)
     for name in peers:
         memory = in_new_process(run_steps, [name], n_cells)[1]
