@@ -68,8 +68,9 @@ def draw_numbers(numbers: pd.DataFrame, key: str, record: Mapping[str, Any], arg
                 draw_outline(ax, image.pattern.window.rings)
             as_image(ax)
         bar = ax.figure.colorbar(dots, cax=ax.inset_axes((1.04, 0, 0.05, 1)), label=label, extend=extend)
-        if bar.vmin < 0 < bar.vmax:
-            bar.set_ticks(_ticks_on_both_sides(bar.vmin, bar.vmax))
+        low, high = dots.get_clim()
+        if low < 0 < high:
+            bar.set_ticks(_ticks_on_both_sides(low, high).tolist())
     return returned(axes)
 
 

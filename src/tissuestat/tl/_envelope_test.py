@@ -144,7 +144,7 @@ def _pairs(call: ImageCall, statistic: str, null: str) -> Ints:
 
 
 def _warn_of_unseen_holes(images: Images, counts: Counts) -> str | None:
-    """An outline from the cells misses small holes. A test of a part of those cells does too, but not one of most."""
+    """Warn if a test takes most of the cells that drew its window: it sees the small holes that they missed."""
     is_drawn = any(zone.tissue_length > 0 for zone in images.zones.values())
     is_most = np.sqrt(1.0 * counts.n_source * counts.n_target) > counts.n_cells / 3
     if not is_drawn or not is_most.any():
