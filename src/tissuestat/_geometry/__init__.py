@@ -6,7 +6,7 @@ from .gaussian import kernels_at, sums_at_cells, sums_on_lattice
 from .grid import Grid, Tile, cut_into_large_tiles, cut_into_tiles, row_height, sort_into_rows, subgrid
 from .level_sums import level_sums
 from .nearest import nearest_distances, places_of, rows_for_nearest
-from .nearest_draws import DRAWS_A_WALK, FEW, LONGEST_LIST, Lists, search_drawn, walk_lists
+from .nearest_draws import CROWD, DRAWS_A_WALK, FEW, LONGEST_LIST, Lists, search_drawn, walk_lists
 from .neighbors import count_neighbors, nearest_of_types
 from .pair_sums import WeightSums, class_sums, class_sums_and_moments, sums_by_type
 from .pattern import ANY, Pattern
@@ -26,6 +26,7 @@ from .window import WINDOWS, Window, bounding_box, fit_window, outline, rounding
 __all__ = [
     "ANY",
     "CORRECTIONS",
+    "CROWD",
     "DRAWS_A_WALK",
     "FEW",
     "ISOTROPIC",

@@ -9,12 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core import Floats, Ints, kernel, lowest_bit
-from .grid import Grid
+from .grid import Grid, first_at_least
 from .nearest import nearest_distances
 from .urn import WORD, Urn, draw_masks, draw_places
 
 DRAWS_A_WALK = 1024
 FEW = 256  # targets, up to which measuring to all of them is quicker than a search
+CROWD = 32  # queries a target, from which blocks of them are quicker than either
+_BLOCK = 64  # queries that share a list of targets
 _LANE = 16  # bits that count the steps of a walk
 _WORDS = DRAWS_A_WALK // WORD  # a constant, so that the loops over them unroll
 LONGEST_LIST = 2**_LANE - 1
@@ -129,6 +131,7 @@ def search_drawn(grid: Grid, sources: Urn, targets: Urn, among_drawn: bool, seed
     sources_move = len(queries) < len(sources.places)
     padded = (len(queries) + 15) // 16 * 16  # whole vectors are quicker than an exact count
     query_x, query_y, best = np.zeros(padded), np.zeros(padded), np.empty(padded)
+    by_blocks = len(queries) >= CROWD * len(drawn)
     for draw in range(len(sums)):
         draw_places(targets, seeds[1, draw], bits, drawn)
         if draw == 0 or sources_move:
@@ -136,12 +139,66 @@ def search_drawn(grid: Grid, sources: Urn, targets: Urn, among_drawn: bool, seed
                 draw_places(sources, seeds[0, draw], bits, queries)
             for q in range(len(queries)):
                 query_x[q], query_y[q] = grid.x[queries[q]], grid.y[queries[q]]
-        if len(drawn) > FEW:
-            sums[draw] = nearest_distances(grid, queries, drawn, among_drawn, np.inf).sum()
+            blocks = _blocks_of(queries, query_x, query_y)
+        if by_blocks:
+            _measure_by_blocks(grid, blocks, query_x, query_y, drawn, best)
+        elif len(drawn) > FEW:
+            best = nearest_distances(grid, queries, drawn, among_drawn, np.inf)
         else:
             _measure_to_all(grid, query_x, query_y, drawn, among_drawn, best)
-            sums[draw] = best[: len(queries)].sum()
+        sums[draw] = best[: len(queries)].sum()
     return sums
+
+
+class _Blocks(NamedTuple):
+    """Runs of `_BLOCK` successive queries, which lie close together."""
+
+    middles: Ints  # the place of one query of each
+    radii: Floats  # how far the others lie from it
+    boxes: Floats  # least x, least y, greatest x, greatest y
+
+
+@kernel
+def _blocks_of(queries: Ints, x: Floats, y: Floats) -> _Blocks:
+    n_blocks = (len(queries) + _BLOCK - 1) // _BLOCK
+    middles, radii, boxes = np.empty(n_blocks, np.uint32), np.empty(n_blocks), np.empty((n_blocks, 4))
+    for block in range(n_blocks):
+        first, stop = block * _BLOCK, min((block + 1) * _BLOCK, len(queries))
+        middle = (first + stop) // 2
+        left, bottom, right, top, squared = x[first], y[first], x[first], y[first], 0.0
+        for q in range(first, stop):
+            left, bottom, right, top = min(left, x[q]), min(bottom, y[q]), max(right, x[q]), max(top, y[q])
+            squared = max(squared, (x[q] - x[middle]) ** 2 + (y[q] - y[middle]) ** 2)
+        middles[block], radii[block] = queries[middle], np.sqrt(squared)
+        boxes[block, 0], boxes[block, 1], boxes[block, 2], boxes[block, 3] = left, bottom, right, top
+    return _Blocks(middles, radii, boxes)
+
+
+@kernel
+def _measure_by_blocks(grid: Grid, blocks: _Blocks, x: Floats, y: Floats, targets: Ints, best: Floats) -> None:
+    """Do as `_measure_to_all`, but measure from each block only to the targets that can be nearest to it.
+
+    No query is further from its nearest target than the block's middle is from its own, plus the block's radius.
+    """
+    middles, radii, boxes = blocks
+    from_middles = nearest_distances(grid, middles, targets, False, np.inf)
+    near, n_rows = np.empty(len(targets), np.uint32), len(grid.tops)
+    for block in range(len(middles)):
+        left, bottom, right, top = boxes[block, 0], boxes[block, 1], boxes[block, 2], boxes[block, 3]
+        reach = (from_middles[block] + radii[block]) * (1 + 1e-9)  # the factor allows for rounding
+        lowest = first_at_least(grid.tops, 0, n_rows, bottom - reach)
+        beyond = lowest
+        while beyond < n_rows and grid.bottoms[beyond] - top <= reach:
+            beyond += 1
+        k, count = first_at_least(targets, 0, len(targets), grid.starts[lowest]), 0
+        while k < len(targets) and targets[k] < grid.starts[beyond]:
+            cell = targets[k]
+            across = max(left - grid.x[cell], grid.x[cell] - right, 0.0)
+            up = max(bottom - grid.y[cell], grid.y[cell] - top, 0.0)
+            near[count] = cell
+            k, count = k + 1, count + (across * across + up * up <= reach * reach)
+        own = slice(block * _BLOCK, (block + 1) * _BLOCK)
+        _measure_to_all(grid, x[own], y[own], near[:count], False, best[own])
 
 
 @kernel

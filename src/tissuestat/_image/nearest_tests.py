@@ -10,6 +10,7 @@ from scipy.spatial import cKDTree
 
 from .._core import Flags, Floats, Ints, Spread, Streams, batches
 from .._geometry import (
+    CROWD,
     DRAWS_A_WALK,
     FEW,
     LONGEST_LIST,
@@ -141,7 +142,8 @@ def _mean_distances(
 
     observed, tasks = [], []
     for null, own_seeds, length in zip(nulls, seeds, lengths, strict=True):
-        grid, order = grids(_rounded(int(null.target.sum())))
+        # Where sources far outnumber targets, thinner rows make their blocks about square.
+        grid, order = grids(_rounded(max(int(null.target.sum()), int(null.source.sum()) // CROWD)))
         sources, targets = places_of(null.source[order]), places_of(null.target[order])
         observed.append(nearest_distances(grid, sources, targets, among_drawn, np.inf))
         if length:
