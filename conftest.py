@@ -1,4 +1,5 @@
 import logging
+import os
 from pathlib import Path
 
 import matplotlib as mpl
@@ -6,6 +7,8 @@ import pytest
 from hypothesis import settings
 
 mpl.use("Agg")
+# For the processes that pytest-xdist starts: they fill the cores, so threads for matrix products would only compete.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # squidpy logs to standard output, where doctests would read it.
 logging.getLogger("spatialdata._logging").disabled = True
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)

@@ -22,6 +22,16 @@ jobs:
             3.13
             3.11
       - run: .ci/run
+
+  newest:
+    runs-on: ubuntu-latest
+    timeout-minutes: 40
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.13"
+      - run: .ci/newest -n auto --cov --cov-report=html --cov-report=term
       - uses: actions/upload-artifact@v4
         with:
           name: coverage

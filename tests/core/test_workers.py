@@ -11,6 +11,7 @@ from pathlib import Path
 
 import plain
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import tissuestat as ts
 from tissuestat._core import progress, workers
@@ -92,3 +93,18 @@ def test_importing_loads_no_plotting_or_modelling_library():
     heavy = {"matplotlib", "scanpy", "statsmodels", "squidpy", "distributed"}
     code = f"import sys, tissuestat; print(*sorted({heavy!r} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.strip() == ""
+
+
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_tasks_multiply_matrices_on_one_thread_and_the_setting_returns(n_jobs):
+    def threads(*_):
+        found = [own for own in threadpool_info() if own["user_api"] == "blas"]
+        return [own["num_threads"] for own in found]
+
+    with threadpool_limits(2, "blas"):
+        before = threads()
+        if 2 not in before:
+            pytest.skip("needs a BLAS whose threads can be set")
+        for during in workers.Workers(n_jobs, show_progress_bar=False).map(threads, range(3), "test"):
+            assert set(during) == {1}
+        assert threads() == before
