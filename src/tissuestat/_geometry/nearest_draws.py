@@ -139,7 +139,8 @@ def search_drawn(grid: Grid, sources: Urn, targets: Urn, among_drawn: bool, seed
                 draw_places(sources, seeds[0, draw], bits, queries)
             for q in range(len(queries)):
                 query_x[q], query_y[q] = grid.x[queries[q]], grid.y[queries[q]]
-            blocks = _blocks_of(queries, query_x, query_y)
+            if by_blocks:
+                blocks = _blocks_of(queries, query_x, query_y)
         if by_blocks:
             _measure_by_blocks(grid, blocks, query_x, query_y, drawn, best)
         elif len(drawn) > FEW:
@@ -190,13 +191,15 @@ def _measure_by_blocks(grid: Grid, blocks: _Blocks, x: Floats, y: Floats, target
         beyond = lowest
         while beyond < n_rows and grid.bottoms[beyond] - top <= reach:
             beyond += 1
-        k, count = first_at_least(targets, 0, len(targets), grid.starts[lowest]), 0
-        while k < len(targets) and targets[k] < grid.starts[beyond]:
-            cell = targets[k]
+        first = first_at_least(targets, 0, len(targets), grid.starts[lowest])
+        stop = first_at_least(targets, first, len(targets), grid.starts[beyond])
+        count = 0
+        for cell in targets[first:stop]:
             across = max(left - grid.x[cell], grid.x[cell] - right, 0.0)
             up = max(bottom - grid.y[cell], grid.y[cell] - top, 0.0)
+            # Each target is written, but only one in reach is kept. An `if` is slower, as it is hard to predict.
             near[count] = cell
-            k, count = k + 1, count + (across * across + up * up <= reach * reach)
+            count += across * across + up * up <= reach * reach
         own = slice(block * _BLOCK, (block + 1) * _BLOCK)
         _measure_to_all(grid, x[own], y[own], near[:count], False, best[own])
 
