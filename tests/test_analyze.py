@@ -193,7 +193,7 @@ def test_a_folder_gives_the_same_and_each_file_is_opened_a_few_times(analysed, f
     monkeypatch.setattr(h5py.File, "__init__", counting)
     images = ts.analyze(folder, **GROUPS)
     assert images.n_obs == 8
-    assert max(opened[str(path)] for path in folder.iterdir()) <= 9
+    assert max(opened[str(path)] for path in folder.iterdir()) <= 6
     assert_same_results(images, analysed)
     with ad.settings.override(allow_write_nullable_strings=True):
         images.write_h5ad(tmp_path / "images.h5ad")

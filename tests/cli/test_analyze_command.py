@@ -131,7 +131,7 @@ def test_a_scheduler_gives_what_threads_give(cohort, no_figures, tmp_path):
     command = ["analyze", "cells.csv", *QUESTION, *QUICK]
     with distributed.LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **options) as cluster:
         assert main([*command, "--out", "far", "--scheduler", cluster.scheduler_address]) == 0
-        assert cluster.scheduler.n_tasks >= 10
+        assert cluster.scheduler.n_tasks == 1  # images this small are counted together
     assert main([*command, "--out", "near"]) == 0
     assert pvalues("far") == pvalues("near")
     assert "scheduler" not in json.loads(Path("far/settings.json").read_text())["options"]

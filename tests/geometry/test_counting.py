@@ -16,6 +16,7 @@ def counted(xy, radii, *groupings):
         for block in tile.blocks():
             assert (found[block.cells] == -1).all()
             np.testing.assert_array_equal(block.groups[0], groupings[0][block.cells])
+            np.testing.assert_array_equal(block.totals, block.counts[:, : sized[0][1]].sum(axis=1))
             found[block.cells] = block.counts
     return found
 
@@ -54,6 +55,7 @@ def test_counts_beyond_16_bits_do_not_overflow():
     tile = counting_tiles(xy, make_bins([0, 1, 4, 5], 0), everyone)[0]
     block = next(tile._replace(cells=tile.cells[:11]).blocks())
     assert block.counts.tolist() == [[[69_999, 69_999, 69_999, 135_999]] * 2] * 11
+    assert block.totals.tolist() == [[69_999, 69_999, 69_999, 135_999]] * 11
 
 
 def test_a_block_ends_early_where_cells_have_many_neighbours():

@@ -104,7 +104,7 @@ def test_third_cumulant_is_near_that_of_the_shuffles(strata_key, monkeypatch):
     kamp(plain.cells(xy, a=flag, zone=zone), ["a"], radii=[4, 8, 12], correction="none", strata_key=strata_key)
     drawn = flag[[random_order(zone, rng) for _ in range(10_000)]].astype(float)
     sums = marked_k(xy, 1 - np.eye(400), drawn, drawn, flag.sum() * (flag.sum() - 1), [4, 8, 12])
-    np.testing.assert_allclose(found[0][0] / sums.std(axis=0) ** 3, stats.skew(sums), atol=0.15)
+    np.testing.assert_allclose(found[0][0, 0] / sums.std(axis=0) ** 3, stats.skew(sums), atol=0.15)
 
 
 @pytest.mark.parametrize("alternative", ["greater", "less", "two-sided"])
@@ -209,3 +209,18 @@ def test_moments_do_not_depend_on_the_tiles_or_the_room_for_row_sums(monkeypatch
     monkeypatch.setattr("tissuestat._geometry.pairs.pair_sums._MOST_CELL_SUMS", room)
     found = ts.tl.kamp(adata, "cell_type", **options)["table"].select_dtypes("number")
     np.testing.assert_allclose(found, truth, rtol=1e-7, atol=1e-9)
+
+
+@pytest.mark.filterwarnings("ignore::tissuestat.TissuestatWarning")
+@pytest.mark.parametrize("options", [{"correction": "none"}, {"alternative": "two-sided", "thin": 0.3}])
+def test_small_images_give_together_what_each_gives_alone(options):
+    rng, sizes = np.random.default_rng(0), [200, 1, 3, 90, 2, 4, 300]
+    labels = rng.choice(list("abc"), sum(sizes))
+    labels[204:294] = "a"
+    adata = plain.cells(rng.random((sum(sizes), 2)) * 100, labels, image=np.repeat(list("ABCDEFG"), sizes))
+    options = options | {"library_key": "image", "radii": [4, 9, 20], "rng": 0, "copy": True}
+    together = ts.tl.kamp(adata, "cell_type", **options)["table"].set_index(["library", "source", "target", "r"])
+    for name in "ACDFG":
+        alone = ts.tl.kamp(adata[adata.obs["image"] == name], "cell_type", **options)["table"]
+        alone = alone.set_index(together.index.names)
+        np.testing.assert_array_equal(together.loc[alone.index.tolist()], alone)

@@ -58,14 +58,23 @@ def test_spline_matches_spatstat(core, n_radii):
 
 
 @pytest.mark.parametrize("correction", ["none", "isotropic"])
-def test_kernel_g_equals_brute_force(correction):
-    adata, radii = plain.labelled(plain.HOLED, 100), np.array([0, 1.5, 4, 8, 12, 20])
+@pytest.mark.parametrize(
+    ("radii", "h"),
+    [
+        ([0, 1.5, 4, 8, 12, 20], 4),
+        (np.arange(21), 0.3),
+        (np.linspace(0, 12, 61), 12),
+        ([0, *np.geomspace(1, 20, 30)], 2),
+    ],
+)
+def test_kernel_g_equals_brute_force(correction, radii, h):
+    adata, radii = plain.labelled(plain.HOLED, 100), np.array(radii, float)
     xy, a, b = adata.obsm["spatial"], plain.members(adata, "a"), plain.members(adata, "b")
     matrix, distance = plain.weights(xy, plain.HOLED, correction, 24)[a][:, b], cdist(xy[a], xy[b])
     sums = [
-        (matrix * np.maximum(1 - ((r - distance) / 4) ** 2, 0) * 0.75 / 4).sum() / (2 * np.pi * r) for r in radii[1:]
+        (matrix * np.maximum(1 - ((r - distance) / h) ** 2, 0) * 0.75 / h).sum() / (2 * np.pi * r) for r in radii[1:]
     ]
-    options = {"pairs": [("a", "b")], "radii": radii, "window": plain.HOLED, "correction": correction, "bandwidth": 4}
+    options = {"pairs": [("a", "b")], "radii": radii, "window": plain.HOLED, "correction": correction, "bandwidth": h}
     found = run(ts.tl.pair_correlation, adata, **options)["observed"]
     np.testing.assert_allclose(found, np.r_[np.nan, sums] * plain.HOLED.area / (a.sum() * b.sum()), rtol=1e-9)
 

@@ -8,7 +8,7 @@ import anndata as ad
 import numpy as np
 
 from .. import get
-from .._cells import Data, as_list, single_source
+from .._cells import Data, as_list, single_source, surveying_once
 from .._core import Seed, Streams, check_option, keep_notes, noting, warning_once
 from .._version import __version__
 from .checks import check_images, slides_in
@@ -187,7 +187,7 @@ def analyze(
         wanted.append("markers")
     if predict:
         wanted.append("pairs")
-    with _restored_on_failure(analysis.table), warning_once():
+    with _restored_on_failure(analysis.table), warning_once(), surveying_once():
         with noting() as said:
             analysis.check()
             if "markers" in wanted or layer is not None:

@@ -4,13 +4,14 @@ from .._geometry import ANY
 from .adapters.in_memory import InMemory
 from .adapters.source import Source
 from .cells import Request, rows_by_library
-from .images import Images, order_libraries, read_images
+from .images import Images
 from .levels import Levels, Panel, read_panel
 from .limits import check_size, within_memory
 from .loading import Batch, Image
 from .merging import recorded_groups
 from .names import Coded, as_list, as_pairs, encode, find_names, find_pairs, locate_pairs, merge_names, name_of
 from .outlines import Outlines, outlines_from_cells, outlines_key, pack_outlines
+from .reading import forget_surveys, order_libraries, read_images, surveying_once
 from .rows import rows_of_images
 from .sources import Data, find_sources, obs_of, refuse_namesakes, single_source
 from .spacing import SCALES, spacing_of
@@ -43,6 +44,7 @@ __all__ = [
     "find_pairs",
     "find_sources",
     "flat_image",
+    "forget_surveys",
     "locate_pairs",
     "merge_names",
     "name_of",
@@ -60,6 +62,7 @@ __all__ = [
     "single_source",
     "spacing_of",
     "stored_outlines",
+    "surveying_once",
     "view_of",
     "within_memory",
 ]

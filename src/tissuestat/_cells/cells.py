@@ -92,7 +92,7 @@ class Cells:
         """Select increasing rows, without a copy if they are consecutive."""
         index = slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] + 1 == len(rows) else rows
         return Cells(
-            xy=self.xy[index],
+            xy=self.xy[index] if isinstance(index, slice) else self.xy.take(rows, axis=0),
             labels=self.labels.take(index) if isinstance(self.labels, Coded) else self.labels[index],
             values=self.values[index],
             graph=None if self.graph is None else self.graph[index][:, index],
@@ -104,7 +104,8 @@ class Cells:
         """Split the cells of a source into its images."""
         if len(libraries.names) == 1 and len(self):
             return {libraries.names[0]: self.flattened()}
-        return {name: self.take(rows).flattened() for name, rows in rows_by_library(libraries).items()}
+        cells = replace(self, xy=np.ascontiguousarray(self.xy))
+        return {name: cells.take(rows).flattened() for name, rows in rows_by_library(libraries).items()}
 
 
 def rows_by_library(libraries: Coded) -> dict[str, Ints]:

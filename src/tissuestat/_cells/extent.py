@@ -1,4 +1,4 @@
-"""What the coordinates of an image show in a pass or two: its bounding box, its rim, stray cells and its moments.
+"""What the coordinates of an image show in a pass or two: its rim, stray cells and its moments.
 
 These are kernels because a cohort has many small images, on which NumPy's calls would take longer than their work.
 """
@@ -11,18 +11,6 @@ _MOST_STRAYS = 19  # on each side; more cells than that are a piece of tissue
 _CELLS_A_STRAY = 50
 _STRAY_GAP = 0.5  # of the tissue's longest side: one cell this far out adds about a quarter to the hull
 _STEPS = 256
-
-
-@kernel
-def extent(xy: Floats) -> tuple[Floats, Floats]:
-    """Return the least corner of the bounding box, and its sides."""
-    corner, sides = np.empty(xy.shape[1]), np.empty(xy.shape[1])
-    for axis in range(xy.shape[1]):
-        low = high = xy[0, axis]
-        for cell in range(len(xy)):
-            low, high = min(low, xy[cell, axis]), max(high, xy[cell, axis])
-        corner[axis], sides[axis] = low, high - low
-    return corner, sides
 
 
 @kernel

@@ -4,16 +4,16 @@ import math
 import operator
 import re
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from .._core import Floats, Ints, Spread, listing, serially, warn
+from .._core import Floats, Ints, Spread, listing, warn
 from .._geometry.outlines import count_far_pieces, is_thin
 from .adapters.source import Source
 from .cells import Cells, Request
@@ -25,7 +25,6 @@ _IMAGE_COLUMN = re.compile(r"(image|library|sample|slide|fov|core|patient|donor)
 _SAMPLE = 4000  # cells that are looked at, at least
 _SAMPLE_AN_IMAGE = 60
 _OVERLAY = 1.4  # summed bounding boxes of the levels over that of the image: about 1 for tiles, 2 for two layers
-_LARGE = 100_000  # cells, from which a second thread pays
 _LEAST_COPY = 20  # cells
 _CELLS_A_SECTION = 10  # on average, at least
 _SAME = 1e-6  # in a fingerprint: above the rounding of shifted coordinates, far below what two images differ by
@@ -82,24 +81,30 @@ class ImageSigns:
     def of(cls, cells: Cells, corner: Floats, sides: Floats, spread: Spread) -> "ImageSigns":
         """Look at cells whose coordinates are contiguous, and have this `extent`."""
         xy = cells.xy
-        passes = [partial(_count_coincident, xy), partial(_count_pieces, cells)]
-        n_coincident, n_pieces = (spread if len(xy) >= _LARGE else serially)(operator.call, passes, share=0)
+        passes: list[Callable[[], Any]] = [
+            partial(_count_coincident, xy),
+            partial(_count_pieces, cells),
+            partial(_fingerprint, cells),
+            partial(stray_rows, xy, corner, sides),
+        ]
+        n_coincident, n_pieces, print_of_cells, strays = spread(operator.call, passes, share=0)
         return cls(
             n_cells=len(cells),
             n_coincident=n_coincident,
             n_pieces=n_pieces,
             has_strata=cells.strata is not None and bool((cells.strata.codes >= 0).any()),
             strata_fix_labels=_fix_labels(cells),
-            strays=tuple(Stray(row, tuple(xy[row].tolist())) for row in stray_rows(xy, corner, sides).tolist()),
-            fingerprint=_fingerprint(xy, _marks(cells)),
+            strays=tuple(Stray(row, tuple(xy[row].tolist())) for row in strays.tolist()),
+            fingerprint=print_of_cells,
             depth=float(sides[2:].sum()),
             is_thin=is_thin(sides, len(xy)),
             planes=_planes(xy),
         )
 
 
-def _fingerprint(xy: Floats, marks: Ints) -> Floats:
+def _fingerprint(cells: Cells) -> Floats:
     """Take that of a volume from above and from the side."""
+    xy, marks = cells.xy, _marks(cells)
     if xy.shape[1] == 2:
         return fingerprint(xy, marks)
     return np.append(fingerprint(xy, marks), fingerprint(np.ascontiguousarray(xy[:, 1:]), marks))

@@ -34,6 +34,10 @@ class Batch:
     zones: dict[str, Zone]  # by name
     levels: dict[str, Levels] = field(default_factory=dict)  # by image, if the tool asked for them
 
+    @property
+    def n_cells(self) -> int:
+        return sum(zone.n_cells for zone in self.zones.values())
+
     def load(self, request: Request, types: tuple[str, ...]) -> Iterator[Image]:
         """Load the zones one by one. `types` ends with ANY."""
         by_image = cells_in(self.store, request)

@@ -1,23 +1,25 @@
 """The spacing of an image: the median distance from a cell to the nearest one, in a plane or a volume."""
 
+from collections.abc import Callable
 from itertools import product
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from .._core import Flags, Floats, Ints, kernel
-from .extent import extent
+from .._core import Flags, Floats, Ints, Spread, batches, kernel, serially
+from .._geometry import extent
 
 #: The radii of `radii="scales"`, in spacings.
 SCALES = (1.5, 3.0, 6.0, 12.0)
 _ALL_UP_TO = 16_384  # cells
 _SAMPLE = 4096  # cells, whose median is within about 1% of that of all
 _STEPS = 2**20 / np.pi  # along the longest side; not a round number, so that no lattice of cells lies on the steps
+_PART = 1 << 16  # cells
 _SLOT_BITS = 20
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
-def spacing_of(xy: Floats) -> float:
+def spacing_of(xy: Floats, spread: Spread = serially) -> float:
     """Measure the spacing. Cells at the same place are not each other's nearest; NaN if all are at one place.
 
     In a large image the median is that of a sample, whose nearest cells are sought among all. A cell's place in the
@@ -29,7 +31,8 @@ def spacing_of(xy: Floats) -> float:
     corner, sides = extent(xy)
     if not sides.any():
         return np.nan
-    sampled = _slots(xy, corner, sides.max() / _STEPS) <= (_SAMPLE << _SLOT_BITS) // len(xy)
+    last_slot = (_SAMPLE << _SLOT_BITS) // len(xy)
+    sampled = _flags(lambda some: _slots(some, corner, sides.max() / _STEPS) <= last_slot, xy, spread)
     sample = xy.compress(sampled, axis=0)
     apart = _median_distance(sample, np.ones(len(sample), bool), np.inf)
     if np.isnan(apart):  # the cells share a few places
@@ -38,19 +41,24 @@ def spacing_of(xy: Floats) -> float:
     # Only the shorter half of the distances matters, so the search can end a little beyond the likely median.
     reach = 2 * apart * (len(sample) / len(xy)) ** (1 / xy.shape[1])
     while True:
-        near = _rows_near(xy, sample, corner, reach)
+        near = _rows_near(xy, sample, corner, reach, spread)
         if np.isfinite(spacing := _median_distance(xy.take(near, axis=0), sampled[near], reach)):
             return spacing
         reach *= 2
 
 
-def _rows_near(xy: Floats, sample: Floats, corner: Floats, reach: float) -> Ints:
+def _rows_near(xy: Floats, sample: Floats, corner: Floats, reach: float, spread: Spread) -> Ints:
     """List all cells within `reach` of the sample, and some beyond."""
     # The box around a ball is narrower than the cubes, so its corners lie in all cubes that it meets.
     side, marked = 2.01 * reach, np.zeros(1 << _SLOT_BITS, bool)
     for offset in product((-reach, reach), repeat=xy.shape[1]):
         marked[_slots(sample + offset, corner, side)] = True
-    return np.flatnonzero(marked.take(_slots(xy, corner, side)))
+    return np.flatnonzero(_flags(lambda some: marked.take(_slots(some, corner, side)), xy, spread))
+
+
+def _flags(flag: Callable[[Floats], Flags], xy: Floats, spread: Spread) -> Flags:
+    """Flag the cells in parts that stay in the cache."""
+    return np.concatenate(spread(flag, [xy[some.start : some.stop] for some in batches(len(xy), _PART)], share=0))
 
 
 def _median_distance(xy: Floats, asked: Flags, reach: float) -> float:

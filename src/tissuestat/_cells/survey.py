@@ -1,15 +1,19 @@
 """A first look at every image: what it holds, where it is kept, and the windows in it."""
 
+import operator
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import Any
 
-from .._core import Spread, Workers
+from .._core import Floats, Spread, Workers, serially
+from .._geometry import extent
 from .._geometry.outlines import WINDOWS, fit_window
 from .adapters.on_disk import OnDisk
 from .adapters.source import Source
 from .cells import Cells, Request, read_cells, rows_by_library
-from .extent import extent, on_rim
+from .extent import on_rim
 from .guards import ImageSigns, SourceSigns
 from .names import Coded
 from .spacing import spacing_of
@@ -19,6 +23,8 @@ from .windows import WindowRule, Zone
 
 #: The number of files that a process holds at once, unless they are small.
 FEW_FILES = 4
+_SMALL = 5000  # cells of the average image
+_LARGE = 100_000  # cells, from which a second thread pays
 
 
 @dataclass(frozen=True)
@@ -45,15 +51,19 @@ class Survey:
     store_of: dict[str, int]  # by image
     orders: list[list[str]]  # the images of each source, in its order
     signs: list[SourceSigns]
+    measured: dict[str, float] = field(default_factory=dict)  # the spacings of the images in memory, so far
 
     def spacings(self, libraries: list[str], workers: Workers) -> list[float]:
         """Return the spacing of some images, without opening a file."""
 
         def measure(library: str, spread: Spread) -> float:
-            store, spacing = self.stores[self.store_of[library]], self.images[library].spacing
-            return spacing_of(cells_in(store, self.request)[library].xy) if spacing is None else spacing
+            return spacing_of(cells_in(self.stores[self.store_of[library]], self.request)[library].xy, spread)
 
-        return replace(workers, client=None).map(measure, libraries, "spacing")
+        known = {name: image.spacing for name, image in self.images.items() if image.spacing is not None}
+        lacking = [name for name in libraries if name not in known and name not in self.measured]
+        self.measured.update(zip(lacking, replace(workers, client=None).map(measure, lacking, "spacing"), strict=True))
+        known |= self.measured
+        return [known[name] for name in libraries]
 
 
 def survey(sources: list[Source], request: Request, rule: WindowRule, workers: Workers) -> Survey:
@@ -75,6 +85,8 @@ def survey(sources: list[Source], request: Request, rule: WindowRule, workers: W
         workers = replace(workers, client=None)
 
     look, at_once = partial(_look, request, rule), FEW_FILES if has_files else None
+    if not has_files and sum(source.n_cells for source in sources) < _SMALL * len(stores):
+        at_once = 1  # further threads would only wait for Python's lock
     images, homes = {}, defaultdict(list)
     for index, (found, of_file) in enumerate(workers.map(look, stores, "reading", at_once)):
         if isinstance(stores[index], OnDisk):
@@ -138,18 +150,16 @@ def _look(request: Request, rule: WindowRule, store: Store, spread: Spread) -> t
 def _surveyed(
     library: str, cells: Cells, request: Request, rule: WindowRule, spread: Spread, is_kept: bool
 ) -> Surveyed:
-    types = present = list(request.cluster_key)
-    if isinstance(cells.labels, Coded):
-        analysed = cells.labels if cells.regions is None else cells.labels.take(cells.regions.codes >= 0)
-        types, present = cells.labels.names, analysed.present()
     if not cells.xy.flags.carray:
         cells = replace(cells, xy=cells.xy.copy())
     corner, sides = extent(cells.xy)
-    if cells.regions is None and rule.kind in WINDOWS and len(sides) == 2:
-        rim = cells.xy.compress(on_rim(cells.xy, corner, sides), axis=0)
-        zones = [Zone(library, None, len(cells), fit_window(rim, len(cells), rule.kind))]
-    else:
-        zones = rule.zones(library, cells)
+    spread = spread if len(cells) >= _LARGE else serially
+    passes: list[Callable[[], Any]] = [
+        partial(ImageSigns.of, cells, corner, sides, spread),
+        partial(_zones, library, cells, rule, corner, sides),
+        partial(_types_in, cells, request),
+    ]
+    signs, zones, (types, present) = spread(operator.call, passes, share=0)
     return Surveyed(
         library=library,
         n_cells=len(cells),
@@ -157,9 +167,24 @@ def _surveyed(
         present=present,
         regions=[] if cells.regions is None else cells.regions.names,
         zones=zones,
-        signs=ImageSigns.of(cells, corner, sides, spread),
-        spacing=None if is_kept else spacing_of(cells.xy),
+        signs=signs,
+        spacing=None if is_kept else spacing_of(cells.xy, spread),
     )
+
+
+def _zones(library: str, cells: Cells, rule: WindowRule, corner: Floats, sides: Floats) -> list[Zone]:
+    if cells.regions is not None or rule.kind not in WINDOWS or len(sides) == 3:
+        return rule.zones(library, cells)
+    rim = cells.xy.compress(on_rim(cells.xy, corner, sides), axis=0)
+    return [Zone(library, None, len(cells), fit_window(rim, len(cells), rule.kind))]
+
+
+def _types_in(cells: Cells, request: Request) -> tuple[list[str], list[str]]:
+    """List all types, and those that occur among the cells that are analysed."""
+    if not isinstance(cells.labels, Coded):
+        return list(request.cluster_key), list(request.cluster_key)
+    analysed = cells.labels if cells.regions is None else cells.labels.take(cells.regions.codes >= 0)
+    return cells.labels.names, analysed.present()
 
 
 def _with_names_of_strays(images: list[Surveyed], source: Source, request: Request) -> list[Surveyed]:

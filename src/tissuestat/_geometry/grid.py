@@ -8,7 +8,7 @@ import numpy as np
 from .._core import Floats, Ints, kernel
 from .balls import ball_size
 
-_MOST_ROWS = 30_000  # row numbers fit 16 bits, which numpy sorts in linear time
+_MOST_ROWS = 30_000
 _TILE = 4096
 _LARGE_TILE = 16_384
 _MOST_TILES = 64
@@ -48,16 +48,30 @@ def sort_into_rows(xy: Floats, height: float) -> tuple[Grid, Ints]:
     if len(xy) == 0:
         none, start = np.empty(0), np.zeros(1, np.int64)
         return Grid(none, none, start, none, none), start[:0]
+    xy = np.require(xy, float, ["C", "W"])
     if xy.shape[1] == 3:
         return _sort_volume(xy, height)
-    y = xy[:, 1]
-    bottom = y.min()
-    height = max(height, (y.max() - bottom) / min(_MOST_ROWS, len(xy) / 8), 1e-300)
-    rows = ((y - bottom) / height).astype(np.int16)
-    order, sizes = np.lexsort((xy[:, 0], rows)), np.bincount(rows)
-    starts = np.concatenate([[0], np.cumsum(sizes[sizes > 0])]).astype(np.int64)
-    x, y = xy[:, 0][order], y[order]
-    return Grid(x, y, starts, np.minimum.reduceat(y, starts[:-1]), np.maximum.reduceat(y, starts[:-1])), order
+    x, y, starts, bottoms, tops, order = _sort_plane(xy, xy[:, 0].argsort(), float(height))
+    return Grid(x, y, starts, bottoms, tops), order
+
+
+@kernel
+def _sort_plane(xy: Floats, by_x: Ints, height: float) -> tuple[Floats, Floats, Ints, Floats, Floats, Ints]:
+    """Do it in one call: on a small image, each of NumPy's would take longer than its work."""
+    n_cells, (corner, sides) = len(xy), extent(xy)
+    height = max(height, sides[1] / min(_MOST_ROWS, n_cells / 8), 1e-300)
+    rows = np.empty(n_cells, np.int32)
+    for cell in range(n_cells):
+        rows[cell] = int((xy[cell, 1] - corner[1]) / height)
+    order, starts = _order_in_rows(xy, by_x, rows, int(sides[1] / height) + 1)
+    x, y, bottoms, tops = np.empty(n_cells), np.empty(n_cells), np.empty(len(starts) - 1), np.empty(len(starts) - 1)
+    for row in range(len(tops)):
+        low, high = np.inf, -np.inf
+        for place in range(starts[row], starts[row + 1]):
+            x[place], y[place] = xy[order[place], 0], xy[order[place], 1]
+            low, high = min(low, y[place]), max(high, y[place])
+        bottoms[row], tops[row] = low, high
+    return x, y, starts, bottoms, tops, order
 
 
 def _sort_volume(xyz: Floats, height: float) -> tuple[Grid, Ints]:
@@ -66,12 +80,40 @@ def _sort_volume(xyz: Floats, height: float) -> tuple[Grid, Ints]:
     height = max(height, math.sqrt(y.max() * z.max() / most), y.max() / most, z.max() / most, 1e-300)
     layers, bands = (y / height).astype(np.int32), (z / height).astype(np.int32)
     rows = layers * (bands.max() + 1) + bands
-    order, sizes = np.lexsort((xyz[:, 0], rows)), np.bincount(rows)
-    starts = np.concatenate([[0], np.cumsum(sizes[sizes > 0])]).astype(np.int64)
+    order, starts = _order_in_rows(xyz, xyz[:, 0].argsort(), rows, int(rows.max()) + 1)
     (x, y, z), firsts = np.ascontiguousarray(xyz[order].T), starts[:-1]
     _, first_rows, layer_of = np.unique(layers[order[firsts]], return_index=True, return_inverse=True)
     bottoms, tops = (bound.reduceat(y, firsts[first_rows])[layer_of] for bound in (np.minimum, np.maximum))
     return Grid(x, y, starts, bottoms, tops, z, np.minimum.reduceat(z, firsts), np.maximum.reduceat(z, firsts)), order
+
+
+@kernel
+def _order_in_rows(xy: Floats, by_x: Ints, rows: Ints, n_rows: int) -> tuple[Ints, Ints]:
+    """Sort the cells by row, x and number; also return where the rows that hold any start.
+
+    `by_x` may have ties in any order, as the quickest sorts leave them. It is overwritten.
+    """
+    n_cells = len(by_x)
+    first_tied, next_place, order = np.empty(n_cells, np.int64), np.empty(n_cells, np.int64), np.empty_like(by_x)
+    first = 0
+    for place in range(n_cells):
+        first = place if xy[by_x[place], 0] > xy[by_x[first], 0] else first
+        first_tied[by_x[place]], next_place[place] = first, place
+    next_in_row = np.zeros(n_rows, np.int64)
+    for cell in range(n_cells):
+        by_x[next_place[first_tied[cell]]] = cell
+        next_place[first_tied[cell]] += 1
+        next_in_row[rows[cell]] += 1
+    starts, n_held = np.zeros(n_rows + 1, np.int64), 0
+    for row in range(n_rows):
+        size, next_in_row[row] = next_in_row[row], starts[n_held]
+        if size:
+            starts[n_held + 1] = starts[n_held] + size
+            n_held += 1
+    for cell in by_x:
+        order[next_in_row[rows[cell]]] = cell
+        next_in_row[rows[cell]] += 1
+    return order, starts[: n_held + 1]
 
 
 def row_height(reach: float, density: float, dimension: int = 2) -> float:
@@ -116,6 +158,21 @@ def widest_span(grid: Grid, reach: float) -> int:
     beyond = np.searchsorted(grid.bottoms, grid.tops + reach, side="right")
     # One more row allows for rounding.
     return int((grid.starts[np.minimum(beyond + 1, len(grid.tops))] - grid.starts[:-1]).max(initial=0))
+
+
+@kernel
+def extent(xy: Floats) -> tuple[Floats, Floats]:
+    """Return the least corner of the bounding box, and its sides. In a plane, y stands in for z."""
+    last = xy.shape[1] - 1
+    left, bottom, front = right, top, back = xy[0, 0], xy[0, 1], xy[0, last]
+    for cell in range(len(xy)):
+        x, y, z = xy[cell, 0], xy[cell, 1], xy[cell, np.uint64(last)]
+        left, bottom, front = min(left, x), min(bottom, y), min(front, z)
+        right, top, back = max(right, x), max(top, y), max(back, z)
+    corner, sides = np.empty(last + 1), np.empty(last + 1)
+    corner[0], corner[1], corner[last] = left, bottom, front
+    sides[0], sides[1], sides[last] = right - left, top - bottom, back - front
+    return corner, sides
 
 
 @kernel

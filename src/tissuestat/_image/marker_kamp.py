@@ -76,7 +76,8 @@ class MarkerKamp:
             partial(_scan_tile, binning, pairs), items, share=share / (1 + kamp.n_perms), portable=scan.is_large
         )
         sums = np.sum(by_tile, axis=0)[0]
-        curves = kamp.curves(sums, weights, Marks.of_levels(levels, strata_of(pattern)[scan.order], pairs), counts)
+        marks = Marks.of_levels(levels, strata_of(pattern)[scan.order], pairs).as_image()
+        (curves,) = kamp.curves([sums], [weights], marks, [counts])
         if not kamp.n_perms:
             return curves
 

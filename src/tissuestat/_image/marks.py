@@ -39,7 +39,10 @@ def one_in(n: Floats | float, k: Ints | int) -> Floats:
 
 @dataclass(frozen=True)
 class Marks:
-    """Sums over each stratum's cells of a pair's marks a and b, shaped (pair, stratum)."""
+    """Sums over each stratum's cells of a pair's marks a and b, shaped (pair, stratum).
+
+    Those of several images have an axis of images before these.
+    """
 
     sizes: Floats  # by stratum alone
     source: Floats  # Σ a
@@ -52,21 +55,18 @@ class Marks:
     @classmethod
     def of_types(cls, pattern: Pattern, pairs: Ints) -> Self:
         """Sum the flags of pairs of types."""
-        n_classes = pattern.membership.shape[1]
-        strata = strata_of(pattern)
-        n_strata = int(strata.max()) + 1
-        counts = pattern.class_sizes
-        if n_strata > 1:
-            counts = np.bincount(pattern.classes.astype(np.int64) * n_strata + strata, minlength=n_classes * n_strata)
-        counts = counts.reshape(n_classes, n_strata).astype(float)
-        is_source, is_target = pattern.membership[pairs.T]
-        n, a, b, both = counts.sum(axis=0), is_source @ counts, is_target @ counts, (is_source & is_target) @ counts
+        return cls.of_counts(*count_flags(pattern, pairs))
+
+    @classmethod
+    def of_counts(cls, sizes: Floats, a: Floats, b: Floats, both: Floats) -> Self:
+        """Do the same from `count_flags`, of one image or stacked for several."""
+        n = sizes[..., None, :]
         by_flags = np.array([[n - a - b + both, b - both], [a - both, both]])
-        flags = np.arange(2.0)[:, None, None]
-        central = np.einsum("pi...,qj...,ij...->pq...", _powers(flags - a / n), _powers(flags - b / n), by_flags)
-        n_both = both.sum(axis=1)
-        mutual = _share(n_both * (n_both - 1), a.sum(axis=1) * b.sum(axis=1) - n_both)
-        return cls(n, a, b, both, central, np.ones(len(pairs)), mutual)
+        of_a, of_b = (_powers(np.add.outer([0.0, 1.0], -count / n)) for count in (a, b))
+        central = np.einsum("pi...,qj...,ij...->pq...", of_a, of_b, by_flags)
+        n_both = both.sum(axis=-1)
+        mutual = _share(n_both * (n_both - 1), a.sum(axis=-1) * b.sum(axis=-1) - n_both)
+        return cls(sizes, a, b, both, central, np.ones_like(mutual), mutual)
 
     @classmethod
     def of_levels(cls, levels: Floats, strata: Ints, pairs: Ints) -> Self:
@@ -93,29 +93,51 @@ class Marks:
         return cls(sizes.astype(float), source, target, both, central, least[pairs].prod(axis=1), mutual)
 
     def __len__(self) -> int:
-        return len(self.source)
+        return self.source.shape[-2]
+
+    def as_image(self) -> "Marks":
+        """Give the marks of one image the axis of images."""
+        fields = {name: value[None] for name, value in vars(self).items()}
+        return Marks(**fields | {"central": self.central[:, :, None]})
 
     def take(self, rows: slice) -> "Marks":
         """Keep some pairs."""
-        by_pair = {name: getattr(self, name)[rows] for name in ("source", "target", "both", "unit", "mutual")}
-        return replace(self, central=self.central[:, :, rows], **by_pair)
+        by_stratum = {name: getattr(self, name)[..., rows, :] for name in ("source", "target", "both", "central")}
+        return replace(self, unit=self.unit[..., rows], mutual=self.mutual[..., rows], **by_stratum)
+
+    @property
+    def n(self) -> Floats:
+        """The `sizes`, with an axis of pairs."""
+        return self.sizes[..., None, :]
 
     @property
     def means(self) -> tuple[Floats, Floats]:
-        return self.source / self.sizes, self.target / self.sizes
+        return self.source / self.n, self.target / self.n
 
     @property
     def n_pairs(self) -> Floats:
         """Σ a_i b_j over all i ≠ j, by pair."""
-        return self.source.sum(axis=1) * self.target.sum(axis=1) - self.both.sum(axis=1)
+        return self.source.sum(axis=-1) * self.target.sum(axis=-1) - self.both.sum(axis=-1)
 
     def mean_products(self) -> Floats:
         """Return the mean of a_i b_j over all shuffles, by pair and the strata of two different cells i and j."""
         mean_a, mean_b = self.means
-        products = mean_a[:, :, None] * mean_b[:, None, :]
-        same = np.arange(len(self.sizes))
-        products[:, same, same] = np.maximum(self.source * self.target - self.both, 0) * one_in(self.sizes, 2)
+        products = mean_a[..., None] * mean_b[..., None, :]
+        same = np.arange(self.sizes.shape[-1])
+        products[..., same, same] = np.maximum(self.source * self.target - self.both, 0) * one_in(self.n, 2)
         return products
+
+
+def count_flags(pattern: Pattern, pairs: Ints) -> tuple[Floats, Floats, Floats, Floats]:
+    """Count the cells of each stratum and, by pair and stratum, the sources, the targets and those that are both."""
+    n_classes, counts = pattern.membership.shape[1], pattern.class_sizes
+    n_strata = 1 if pattern.strata is None else int(pattern.strata.max()) + 1
+    if pattern.strata is not None:
+        bins = pattern.classes.astype(np.int64) * n_strata + pattern.strata
+        counts = np.bincount(bins, minlength=n_classes * n_strata)
+    counts = counts.reshape(n_classes, n_strata).astype(float)
+    is_source, is_target = pattern.membership[pairs.T]
+    return counts.sum(axis=0), is_source @ counts, is_target @ counts, (is_source & is_target) @ counts
 
 
 def _powers(values: Floats) -> Floats:

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from .._core import Floats, Ints, Spread, Streams, kernel, serially
 from .._geometry import Pattern, ball_size
 from .._geometry.outlines import Window
+from .._geometry.pairs import Smoothing
 from .marks import Marks, strata_of, with_checked_strata
 from .pair_scan import Binning, PairScan, pair_scale
 from .spline import slope_matrix
@@ -43,13 +44,27 @@ class PairFunction:
     def n_powers(self) -> int:
         return 1 if self.bandwidth is None else 3
 
+    @cached_property
+    def smoothing(self) -> Smoothing | None:
+        return None if self.bandwidth is None else Smoothing.of(self.radii, self.bandwidth)
+
+    @cached_property
+    def _to_g(self) -> Floats:
+        """By radius: what turns a scaled sum of w·(h² - (r - d)²) into g."""
+        r, h = np.where(self.radii > 0, self.radii, np.nan), self.bandwidth or np.nan
+        # The size of a circle or a sphere, averaged over the kernel, whose variance is h² / 5.
+        shells = 2 * np.pi * r if self.dimension == 2 else 4 * np.pi * (r**2 + h**2 / 5)
+        return 0.75 / h**3 / shells
+
+    def observed_curves(self, sums: Floats, scale: Floats) -> Floats:
+        """Do as `curves`, for sums that were smoothed if there is a `smoothing`."""
+        return self.curves(sums, scale) if self.smoothing is None else sums[0] * scale * self._to_g
+
     def curves(self, sums: Floats, scale: Floats) -> Floats:
         """Turn sums, shaped (..., power, pair, bin), into curves (..., pair, radius). `scale` is a column."""
         r, h, dimension = self.radii, self.bandwidth, self.dimension
         if h is not None:
-            # The size of a circle or a sphere, averaged over the kernel, whose variance is h² / 5.
-            shells = 2 * np.pi * r if dimension == 2 else 4 * np.pi * (r**2 + h**2 / 5)
-            total = _epanechnikov(sums.reshape(-1, *sums.shape[-3:]), r, h, shells, self.edges, scale.ravel())
+            total = _epanechnikov(sums.reshape(-1, *sums.shape[-3:]), r, h, self._to_g, self.edges, scale.ravel())
             return total.reshape(*sums.shape[:-3], -1, len(r))
         k = np.empty((*sums.shape[:-3], *sums.shape[-2:]))
         scale = scale / ball_size(1.0, dimension) if self.name == "L" else scale
@@ -76,7 +91,7 @@ def _cumulate(sums: Floats, scale: Floats, out: Floats) -> None:
 
 
 @kernel
-def _epanechnikov(sums: Floats, radii: Floats, h: float, shells: Floats, edges: Floats, scale: Floats) -> Floats:
+def _epanechnikov(sums: Floats, radii: Floats, h: float, factors: Floats, edges: Floats, scale: Floats) -> Floats:
     """Sum the kernel over the bins within h of each radius. It is a quadratic in d, so three moments suffice."""
     n_pairs, n_bins = sums.shape[2:]
     result = np.empty((len(sums), n_pairs, len(radii)))
@@ -97,11 +112,10 @@ def _epanechnikov(sums: Floats, radii: Floats, h: float, shells: Floats, edges: 
             for b in range(low, high):
                 for column in range(len(moments)):
                     moments[column] += by_bin[b, column]
-            factor = 0.75 / h / shells[k] if r > 0 else np.nan
             for pair in range(n_pairs):
                 count, first, second = moments[pair], moments[n_pairs + pair], moments[2 * n_pairs + pair]
-                total = max(count - (r * r * count - 2 * r * first + second) / (h * h), 0.0)
-                result[lead, pair, k] = total * factor * scale[pair]
+                total = max(h * h * count - (r * r * count - 2 * r * first + second), 0.0)
+                result[lead, pair, k] = total * factors[k] * scale[pair]
     return result
 
 
@@ -115,6 +129,9 @@ class PairEstimator:
 
     def each(self, patterns: Iterable[Pattern], pairs: Ints, spread: Spread = serially) -> Iterator[Floats]:
         """Compute the curves of each pattern."""
+        rows: Ints | slice = slice(None)
+        if self.function.correction != "isotropic":
+            pairs, rows = _without_mirrors(pairs.astype(np.intp).tobytes())
         for pattern in patterns:
             scale, masses = pair_scale(pattern, pairs), None
             if self.kinds is not None:
@@ -122,8 +139,14 @@ class PairEstimator:
                 unknown = np.isin(pairs, pattern.classes[np.isnan(factors)]).any(axis=1, keepdims=True)
                 scale = np.where(np.isnan(scale) | unknown, np.nan, 1 / self.binning.area)
                 masses = np.nan_to_num(factors), cells
-            sums = PairScan(pattern, pairs, self.binning, self.function.n_powers, masses).observed(spread)
-            yield self.function.curves(sums, scale)
+            yield self.function.observed_curves(self._sums(pattern, pairs, spread, masses), scale)[rows]
+
+    def _sums(self, pattern: Pattern, pairs: Ints, spread: Spread, masses: tuple[Floats, Ints] | None = None) -> Floats:
+        """Scan one labelling. Smoothing each pair is then quicker than the moments in bins, which suit many."""
+        binning, smoothing = self.binning, self.function.smoothing
+        if smoothing is not None:
+            binning = binning.smoothed(self.function.radii, smoothing)
+        return PairScan(pattern, pairs, binning, masses=masses).observed(spread)
 
     def against_labels(self, pattern: Pattern, pairs: Ints, spread: Spread) -> tuple[Floats, Floats]:
         """Return the curves, and those of the sums' mean over all labellings. Without strata, that is all cells'."""
@@ -136,9 +159,8 @@ class PairEstimator:
         strata = np.eye(len(marks.sizes), dtype=bool)
         by_stratum = replace(pattern, classes=strata_of(pattern), membership=strata)
         every_two = np.argwhere(np.ones_like(strata))
-        sums = PairScan(by_stratum, every_two, self.binning, self.function.n_powers).observed(spread)
-        mean_sums = marks.mean_products().reshape(len(pairs), -1) @ sums
-        return curves, self.function.curves(mean_sums, pair_scale(pattern, pairs))
+        mean_sums = marks.mean_products().reshape(len(pairs), -1) @ self._sums(by_stratum, every_two, spread)
+        return curves, self.function.observed_curves(mean_sums, pair_scale(pattern, pairs))
 
     def poisson(self, pattern: Pattern, pairs: Ints) -> Floats:
         """Return the curve of a Poisson process."""
@@ -159,6 +181,13 @@ class PairEstimator:
 
         scan.shuffled(n_draws, store, streams, spread)
         return curves
+
+
+@lru_cache(maxsize=4)
+def _without_mirrors(packed: bytes) -> tuple[Ints, Ints]:
+    """Keep each two types once, as is enough for symmetric weights; also return the row that stands for each pair."""
+    pairs, rows = np.unique(np.sort(np.frombuffer(packed, np.intp).reshape(-1, 2)), axis=0, return_inverse=True)
+    return pairs, rows.ravel()
 
 
 def _point_for_each_type(pattern: Pattern, kinds: Ints) -> tuple[Pattern, Floats, Ints]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial
 from typing import Any, NamedTuple, cast
 
@@ -27,6 +27,7 @@ from .._geometry.pairs import (
     Bins,
     CountTile,
     Relabeller,
+    Smoothing,
     Weights,
     WeightSums,
     class_sums,
@@ -36,6 +37,7 @@ from .._geometry.pairs import (
     distance_slack,
     edge_weights,
     make_bins,
+    smoothed_sums,
     sums_by_type,
 )
 
@@ -97,11 +99,17 @@ class Binning:
     bins: Bins
     weights: Weights
     area: float
+    slack: float  # of the distances
+    smoothing: Smoothing | None = None  # if the observed sums are smoothed, in place of binned
 
     @classmethod
     def of(cls, window: Window, xy: Floats, edges: Floats, correction: str) -> "Binning":
-        bins = make_bins(edges, distance_slack(xy))
-        return cls(bins, edge_weights(window, correction, bins.reach), window.area)
+        bins = make_bins(edges, slack := distance_slack(xy))
+        return cls(bins, edge_weights(window, correction, bins.reach), window.area, slack)
+
+    def smoothed(self, radii: Floats, smoothing: Smoothing) -> "Binning":
+        """Smooth at radii whose kernels end within the last bin."""
+        return replace(self, bins=make_bins(radii + smoothing.bandwidth, self.slack), smoothing=smoothing)
 
     def grid(self, xy: Floats) -> tuple[Grid, Ints]:
         """Sort the cells into rows; also return which cell each place holds."""
@@ -162,7 +170,8 @@ class PairScan:
 
     def _is_counted(self, plan: _Pass) -> bool:
         """Tell whether counting each cell's neighbours gives the sums, and sooner than listing the pairs."""
-        is_plain = self.binning.weights.mode == NONE and self.n_powers == 1 and not self.masses
+        is_plain = self.binning.weights.mode == NONE and self.n_powers == 1
+        is_plain = is_plain and not self.masses and self.binning.smoothing is None
         return is_plain and self.n_bins <= _MOST_COUNTED_RADII and plan.n_classes * self.n_bins <= _MOST_COUNTS
 
     def _add_pass_with_moments(
@@ -174,7 +183,10 @@ class PairScan:
         items: list[Any]
         if self._is_counted(plan):
             scan = partial(_count_tile, plan)
-            items = counting_tiles(self.pattern.xy, bins, [(classes, plan.n_classes), (strata, n_strata)], spread)
+            groupings = [(classes, plan.n_classes)]
+            if n_strata > 1:
+                groupings.append((strata, n_strata))
+            items = counting_tiles(self.pattern.xy, bins, groupings, spread)
         else:
             scan = partial(_scan_tile_for_moments, self.binning, plan, n_strata)
             classes, strata = classes[self.order], strata[self.order]
@@ -238,7 +250,11 @@ class PairScan:
 
 def _scan_tile(binning: Binning, plan: _Pass, n_powers: int, item: tuple[Any, ...]) -> Floats:
     tile, classes, *masses = item
-    sums = class_sums(tile, binning.bins, binning.weights, classes, plan.n_classes, n_powers, *masses)
+    scanned = tile, binning.bins, binning.weights, classes, plan.n_classes
+    if binning.smoothing is None:
+        sums = class_sums(*scanned, n_powers, *masses)
+    else:
+        sums = smoothed_sums(*scanned, binning.smoothing, *masses)
     return plan.by_pair(sums, one_way=binning.weights.mode != ISOTROPIC)
 
 

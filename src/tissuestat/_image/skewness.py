@@ -19,29 +19,30 @@ _ALIKE = {2: 0.75, 3: 0.68}
 
 
 def typical_weight(weights: WeightSums) -> Floats:
-    """Return ΣW² / ΣW by radius, or 1 where there is no pair."""
-    total = weights.total.sum(axis=(0, 1))
-    return np.divide(weights.squares.sum(axis=(0, 1)), total, out=np.ones_like(total), where=total > 0)
+    """Return ΣW² / ΣW by radius, or 1 where there is no pair. It has an axis of pairs, of length 1."""
+    total, squares = (sums.sum(axis=(1, 2))[:, None] for sums in (weights.total, weights.squares))
+    return np.divide(squares, total, out=np.ones_like(total), where=total > 0)
 
 
 def third_cumulant(weights: WeightSums, marks: Marks, leverages: list[Leverage], dimension: int = 2) -> Floats:
     """Approximate the third cumulant by pair and radius."""
     weight, closed, alike = typical_weight(weights), _CLOSED[dimension], _ALIKE[dimension]
-    moments = marks.central / marks.sizes
+    moments = marks.central / marks.n
     # The share of all pairs that are close. As it nears 1, all shuffles become alike.
-    close = np.minimum(weights.total / (weight * np.multiply.outer(marks.sizes, marks.sizes)[..., None]), 1)
+    all_pairs = marks.sizes[:, :, None, None] * marks.sizes[:, None, :, None]
+    close = np.minimum(weights.total / (weight[:, None] * all_pairs), 1)
     # Where a few cells carry the marks, it matters that one of them cannot fill two places.
-    aa, bb, aabb = (marks.central[powers].sum(axis=1, keepdims=True) for powers in ((2, 0), (0, 2), (2, 2)))
+    aa, bb, aabb = (marks.central[powers].sum(axis=-1, keepdims=True) for powers in ((2, 0), (0, 2), (2, 2)))
     two_differ = np.maximum(1 - aabb / np.where(aa * bb > 0, aa * bb, np.inf), 0)
     three_differ = two_differ * np.maximum(2 * two_differ - 1, 0)
 
     third = _on_one_cell(weights, marks, moments)
     third += weight * _on_one_pair(weights.squares * (1 - close) * (1 - 2 * close), marks, moments)
     for s, leverage in enumerate(leverages):
-        apart = 1 - close[s, s]
+        apart = 1 - close[:, s, s, None]
         cell = moments[..., s, None]
         # The moments of the marks, summed over the neighbours of an average cell.
-        near = moments[:3, :3] @ (weights.total[s] / marks.sizes[s])
+        near = moments[:3, :3] @ (weights.total[:, s] / marks.sizes[:, s, None, None])
         third += two_differ * (3 * alike * apart) * _two_linear(cell, near, leverage)
         third += two_differ * (3 * weight * (2 * apart - 1)) * _one_linear(cell, moments, leverage)
         third += three_differ * (closed * weight * apart**2 * _forks(weights, marks, s)) * _triangle(cell, near)
@@ -50,10 +51,10 @@ def third_cumulant(weights: WeightSums, marks: Marks, leverages: list[Leverage],
 
 def _on_one_cell(weights: WeightSums, marks: Marks, moments: Floats) -> Floats:
     """Sum three linear terms of one cell, as if its row sums for different strata were independent."""
-    n, same = marks.sizes[:, None, None], np.arange(len(marks.sizes))
+    n, same = marks.sizes[..., None, None], np.arange(marks.sizes.shape[1])
     total = weights.total
-    cubes = weights.cubes - 3 * weights.products[:, same, same] * total / n + 2 * total**3 / n**2
-    a, b = (mean[:, None] for mean in marks.means)
+    cubes = weights.cubes - 3 * weights.products[:, :, same, same] * total / n + 2 * total**3 / n**2
+    a, b = (mean[:, :, None] for mean in marks.means)
     cell = moments[..., None]
     return over_blocks(
         b * b * (b * cell[3, 0] + 3 * a * cell[2, 1]) + a * a * (3 * b * cell[1, 2] + a * cell[0, 3]), cubes
@@ -62,9 +63,10 @@ def _on_one_cell(weights: WeightSums, marks: Marks, moments: Floats) -> Floats:
 
 def _on_one_pair(squares: Floats, marks: Marks, moments: Floats) -> Floats:
     """Sum the cube of one quadratic term."""
-    means = moments[3, 0, :, :, None] * moments[0, 3, :, None] + 3 * moments[2, 1, :, :, None] * moments[1, 2, :, None]
-    same = np.arange(len(marks.sizes))
-    means[:, same, same] -= 4 * moments[3, 3] / marks.sizes
+    first, second = moments[..., None], moments[..., None, :]
+    means = first[3, 0] * second[0, 3] + 3 * first[2, 1] * second[1, 2]
+    same = np.arange(marks.sizes.shape[1])
+    means[..., same, same] -= 4 * moments[3, 3] / marks.n
     return over_blocks(means, squares)
 
 
@@ -91,8 +93,8 @@ def _triangle(cell: Floats, near: Floats) -> Floats:
 
 def _forks(weights: WeightSums, marks: Marks, s: int) -> Floats:
     """Count a stratum's cells with two different neighbours, in units of the average cell's neighbours squared."""
-    rows = np.arange(len(marks.sizes))
-    upper = weights.products[s, : len(rows), : len(rows)]
-    forks = 2 * upper.sum(axis=(0, 1)) - upper[rows, rows].sum(axis=0) - weights.squares[s].sum(axis=0)
-    average = weights.total[s].sum(axis=0) / marks.sizes[s]
-    return forks / np.where(average > 0, average**2, np.inf)
+    rows = np.arange(marks.sizes.shape[1])
+    upper = weights.products[:, s, : len(rows), : len(rows)]
+    forks = 2 * upper.sum(axis=(1, 2)) - upper[:, rows, rows].sum(axis=1) - weights.squares[:, s].sum(axis=1)
+    average = weights.total[:, s].sum(axis=1) / marks.sizes[:, s, None]
+    return (forks / np.where(average > 0, average**2, np.inf))[:, None]

@@ -1,6 +1,8 @@
 """Result tables, filled in place as the images finish."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -55,12 +57,20 @@ def with_regions(table: pd.DataFrame, images: Images) -> pd.DataFrame:
 
 def curve_table(images: Images, pairs: Ints, radii: Floats | None, curves: Any, **further: Floats) -> pd.DataFrame:
     """Assemble the curve table from a record of `Curves` by image, pair and radius, and `further` columns."""
-    columns = index_columns(images.names, images.types, pairs, None if radii is None else {"r": radii})
-    columns |= {"observed": curves.observed, "expected": curves.expected, "excess": curves.observed - curves.expected}
     shape = curves.observed.shape
-    for name, values in (columns_of(curves) | further).items():
-        columns[name] = values if values.shape == shape else np.broadcast_to(values, shape).copy()
-    return frame(columns)
+
+    def in_full(name: str, values: Floats) -> dict[str, Floats]:
+        return {name: values if values.shape == shape else np.broadcast_to(values, shape).copy()}
+
+    parts = [
+        partial(index_columns, images.names, images.types, pairs, None if radii is None else {"r": radii}),
+        lambda: {"observed": curves.observed, "expected": curves.expected, "excess": curves.observed - curves.expected},
+        *(partial(in_full, *column) for column in (columns_of(curves) | further).items()),
+    ]
+    # For small images, filling the columns is a good part of the call.
+    threads = replace(images.workers, client=None, show_progress_bar=False)
+    filled = threads.map(lambda part, _: part(), parts, "table")
+    return frame({name: column for columns in filled for name, column in columns.items()})
 
 
 def warn_of_gaps(images: Images, pairs: Ints | None, values: Floats, cause: str = "too few cells") -> None:

@@ -8,7 +8,17 @@ from typing import Any, TypeAlias, cast
 import numpy as np
 import pandas as pd
 
-from .._cells import Batch, Data, Request, find_sources, outlines_key, read_images, rows_of_images, single_source
+from .._cells import (
+    Batch,
+    Data,
+    Request,
+    find_sources,
+    forget_surveys,
+    outlines_key,
+    read_images,
+    rows_of_images,
+    single_source,
+)
 from .._core import (
     Execution,
     Spread,
@@ -215,6 +225,7 @@ class CellCall:
             result.attrs = record
             return result
         assert self.source is not None
+        forget_surveys()
         if slot == "obsm" and self._has_default_key:
             _make_room(self.source.adata, list(written), record)
         _store(self.source.adata, slot, written, record)

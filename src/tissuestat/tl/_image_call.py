@@ -31,6 +31,8 @@ from ._within_niches import warn_if_circular
 
 #: Computes one image's record from its pattern and the chosen pairs or types. Dask must be able to pickle it.
 Statistic: TypeAlias = Callable[[Pattern, Ints, Streams, Spread], Record]
+#: Does the same for several images, each with its own streams.
+Statistics: TypeAlias = Callable[[Sequence[Pattern], Ints, Sequence[Streams], Spread], list[Record]]
 #: The types to report, or merged types with their members.
 Groups: TypeAlias = Sequence[Any] | Mapping[str, Sequence[Any]] | None
 Radii: TypeAlias = ArrayLike | Literal["scales"] | None
@@ -175,16 +177,26 @@ class ImageCall:
 
         Each image and each of the `chosen` pairs or types adds `size` rows or pixels to the result.
         """
+        return self.run_together(partial(_one_by_one, statistic), 1, chosen, size, unit)
+
+    def run_together(
+        self, statistic: Statistics[Record], most: int, chosen: Ints, size: int = 1, unit: str = "rows"
+    ) -> Record:
+        """Do the same for a statistic that takes up to `most` small images at once."""
         check_size(len(self.images.names) * len(chosen) * size, unit)
-        return self.images.stack(
-            partial(_on_image, statistic, chosen, self._streams or Streams.seeded(0)), self.tool.name
-        )
+        task = partial(_on_images, statistic, chosen, self._streams or Streams.seeded(0))
+        return self.images.stack_together(task, most, self.tool.name)
 
     def curve_table(
         self, statistic: Statistic[_Curves], pairs: Ints, radii: Floats, cause_of_gaps: str = "too few cells"
     ) -> pd.DataFrame:
-        """Run a statistic that returns `Curves`, warn of those that are NaN, and make the curve table."""
-        curves = self.run(statistic, pairs, len(radii))
+        """Run a statistic that returns `Curves`, and make their `table_of`."""
+        return self.table_of(self.run(statistic, pairs, len(radii)), pairs, radii, cause_of_gaps)
+
+    def table_of(
+        self, curves: Curves, pairs: Ints, radii: Floats, cause_of_gaps: str = "too few cells"
+    ) -> pd.DataFrame:
+        """Warn of the curves that are NaN, and make the curve table."""
         warn_of_gaps(self.images, pairs, curves.observed, cause_of_gaps)
         with within_memory():
             return curve_table(self.images, pairs, radii, curves)
@@ -207,6 +219,14 @@ class ImageCall:
         return self._destination.deliver(self.tool.name, shared | dict(params), **contents)
 
 
-def _on_image(statistic: Statistic[Record], chosen: Ints, streams: Streams, image: Image, spread: Spread) -> Record:
-    streams = streams.under(image.library) if image.region is None else streams.under(image.library, image.region)
-    return statistic(image.pattern, chosen, streams, spread)
+def _one_by_one(
+    statistic: Statistic[Record], patterns: Sequence[Pattern], chosen: Ints, streams: Sequence[Streams], spread: Spread
+) -> list[Record]:
+    return [statistic(pattern, chosen, stream, spread) for pattern, stream in zip(patterns, streams, strict=True)]
+
+
+def _on_images(
+    statistic: Statistics[Record], chosen: Ints, streams: Streams, images: Sequence[Image], spread: Spread
+) -> list[Record]:
+    names = [[image.library] if image.region is None else [image.library, image.region] for image in images]
+    return statistic([image.pattern for image in images], chosen, [streams.under(*path) for path in names], spread)

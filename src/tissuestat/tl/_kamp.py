@@ -103,6 +103,7 @@ def kamp(
     call = ImageCall(KAMP, cells, scope, execution, Streams.seeded(rng), corr_method)
     chosen = call.pairs()
     test = Kamp(call.radii(radii, correction), correction, alternative, float(thin), n_perms, call.images.dimension)
-    table = call.curve_table(test, chosen, test.radii)
+    at_once = test.images_at_once(len(chosen)) if strata_key is None else 1
+    table = call.table_of(call.run_together(test, at_once, chosen, len(test.radii)), chosen, test.radii)
     by_pair = by_pair_table(table, len(test.radii), corr_method)
     return call.store(chosen, asdict(test), table=table, by_pair=by_pair)

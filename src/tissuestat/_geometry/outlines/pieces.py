@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from ..._core import Floats, Ints, kernel
+from ..grid import extent
 from .mesh import Mesh, triangle_sizes, triangulate, typical_spacing
 from .window import fit_window
 
@@ -85,7 +86,8 @@ def count_far_pieces(xy: Floats) -> int:
     """Count, quickly and on a coarse lattice, the pieces that are somewhat more than the default gap apart."""
     if len(xy) < 2 * LEAST_PIECE:
         return min(len(xy), 1)
-    counts, step = _occupied_squares(np.require(xy, float, ["C", "W"]), _MOST_SQUARES[xy.shape[1]])
+    xy = np.require(xy, float, ["C", "W"])
+    counts, step = _occupied_squares(xy, *extent(xy), _MOST_SQUARES[xy.shape[1]])
     patches, n_apart = _patches(counts)
     if n_apart < LEAST_PIECE:
         return 1
@@ -99,15 +101,12 @@ def count_far_pieces(xy: Floats) -> int:
 
 
 @kernel
-def _occupied_squares(xy: Floats, most_squares: int) -> tuple[Ints, float]:
+def _occupied_squares(xy: Floats, corner: Floats, spans: Floats, most_squares: int) -> tuple[Ints, float]:
     """Count the cells by x, y and z of a lattice, and say how many of its squares make a gap."""
     n_cells, n_axes = xy.shape
-    corner, sides, size, finest = np.zeros(3), np.zeros(3), 1.0, 0.0
+    sides, size, finest = np.zeros(3), 1.0, 0.0
     for axis in range(n_axes):
-        low = high = xy[0, axis]
-        for cell in range(n_cells):
-            low, high = min(low, xy[cell, axis]), max(high, xy[cell, axis])
-        corner[axis], sides[axis] = low, high - low
+        sides[axis] = spans[axis]
         size, finest = size * sides[axis], max(finest, sides[axis] / most_squares)
     if not 0 < size < np.inf:
         return np.zeros((1, 1, 1), np.int64), 0.0

@@ -11,6 +11,7 @@ from ..._core import Flags, Floats
 
 WINDOWS = ("hull", "rectangle", "ripley_rasson")
 _HULL_CHUNK = 500_000
+_EMPTY = shapely.Polygon()
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ class Window:
         """Closed outlines, each running so that the window lies on its left."""
         rings = []
         for polygon in getattr(self.shape, "geoms", [self.shape]):
-            for index, ring in enumerate([polygon.exterior, *polygon.interiors] if not polygon.is_empty else []):
+            for index, ring in enumerate(shapely.get_rings(polygon)):
                 vertices = shapely.get_coordinates(ring)
                 rings.append(vertices if ring.is_ccw == (index == 0) else vertices[::-1])
         return rings
@@ -97,18 +98,17 @@ def outline(xy: Floats) -> Floats:
 
 def fit_window(xy: Floats, n_cells: int, kind: str) -> Window:
     """Estimate the window of `n_cells` cells from them or their outline, by one of the rules in `WINDOWS`."""
-    nothing = Window(shapely.Polygon())
     if len(xy) < 2:
-        return nothing
+        return Window(_EMPTY)
     shape = shapely.box(*bounding_box(xy)) if kind == "rectangle" else shapely.linestrings(xy).convex_hull
     slack = rounding_of(xy)
     if shape.area <= slack * shape.length:
-        return nothing
+        return Window(_EMPTY)
     if kind == "ripley_rasson":
         # A cell on an edge may stick out by a rounding error; it is no vertex.
         n_vertices = shapely.get_num_coordinates(shape.simplify(slack)) - 1
         if n_vertices >= n_cells:
-            return nothing
+            return Window(_EMPTY)
         centre = shapely.get_coordinates(shape.centroid)
         stretch = 1 / np.sqrt(1 - n_vertices / n_cells)
         shape = shapely.transform(shape, lambda vertices: centre + (vertices - centre) * stretch)

@@ -6,6 +6,7 @@ from .counting import CountBlock, CountTile, counting_tiles
 from .level_sums import level_sums
 from .pair_sums import WeightSums, class_sums, class_sums_and_moments, sums_by_type
 from .relabelled import LANES, Relabeller
+from .smoothed_sums import Smoothing, smoothed_sums
 from .surroundings import add_surroundings, boundary_distances, count_surroundings, surrounding_pairs
 from .weights import CORRECTIONS, ISOTROPIC, NONE, Weights, edge_weights
 
@@ -18,6 +19,7 @@ __all__ = [
     "CountBlock",
     "CountTile",
     "Relabeller",
+    "Smoothing",
     "WeightSums",
     "Weights",
     "add_surroundings",
@@ -31,6 +33,7 @@ __all__ = [
     "edge_weights",
     "level_sums",
     "make_bins",
+    "smoothed_sums",
     "sums_by_type",
     "surrounding_pairs",
 ]

@@ -31,7 +31,7 @@ def distance_slack(xy: Floats) -> float:
     """
 
     def unchanged_by(rounding: Callable[[Floats], Floats]) -> bool:
-        return all(np.array_equal(part, rounding(part)) for part in (xy[:16], xy))
+        return all((part == rounding(part)).all() for part in (xy[:16], xy))
 
     if unchanged_by(np.rint):
         return 0.0

@@ -14,22 +14,16 @@ four radii are added as one word to the row of its group.
 import math
 from collections.abc import Iterator, Sequence
 from itertools import product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numba
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 
 from ..._core import Floats, Ints, Spread, batches, kernel, serially, stop_if_cancelled
-from ..grid import first_at_least
+from ..grid import extent, first_at_least
 from .bins import Bins
+from .vectors import FIELDS, LANES, add_fields, add_outcomes
 
-_LANES = 8  # as quick as 16 for large radii, and quicker for small ones
-_FIELDS = 4  # radii whose counts share a word, with 16 bits each
 _FULL = 2**16 - 1
-_OUTCOMES = tuple(sum(1 << 16 * k for k in range(first, _FIELDS)) for first in range(_FIELDS))
 _ROWS_A_REACH = 2  # thinner rows fit a disc better, but make the cells of the lanes lie further apart
 _COLUMNS_A_ROW = 16
 _MOST_ROWS = 1 << 19  # along an axis, so that the squares of a volume can be numbered in 63 bits
@@ -44,6 +38,7 @@ class CountBlock(NamedTuple):
     cells: Ints  # their rows of `xy`
     groups: tuple[Ints, ...]  # their group in each grouping, as an index into the second axis of `counts`
     counts: Ints  # by cell, group and radius: the other cells of the group within the radius
+    totals: Ints  # by cell and radius: all other cells within it
 
 
 class CountTile(NamedTuple):
@@ -61,24 +56,29 @@ class CountTile(NamedTuple):
     def blocks(self) -> Iterator[CountBlock]:
         """Count around each cell of the tile, once."""
         points, squares, groups, first, cells, runs, limits, n_groups = self
-        words = np.append(limits, [limits[-1]] * (-len(limits) % _FIELDS)).reshape(-1, _FIELDS).tolist()
-        size = math.ceil(_MOST_COUNTS / (n_groups * len(words) * _FIELDS * _LANES)) * _LANES
-        lanes = tuple(np.empty((points.shape[1], _LANES)))
-        tally, by_lane = np.zeros((n_groups, _LANES), np.uint64), np.empty((_LANES, n_groups), np.uint64)
-        work = lanes, tally, by_lane, by_lane.reshape(-1).view(np.uint16), np.empty_like(runs)
+        padded = [*limits.tolist(), *[float(limits[-1])] * (-len(limits) % FIELDS)]
+        words = [tuple(padded[start : start + FIELDS]) for start in range(0, len(padded), FIELDS)]
+        size = math.ceil(_MOST_COUNTS / (n_groups * len(padded) * LANES)) * LANES
+        work = tuple(np.empty((points.shape[1], LANES))), np.zeros((n_groups, LANES), np.uint64), np.empty_like(runs)
         while len(cells):
             stop_if_cancelled()
-            counts = np.zeros((len(words), min(size, len(cells)) * n_groups * _FIELDS), np.int32)
-            for word, out in zip(words, counts, strict=True):
-                n_cells = _count(points, squares, groups, first, runs, tuple(word), *work, out)
-            counts = counts.reshape(len(words), -1, n_groups, _FIELDS)[:, :n_cells]
-            counts = counts[0] if len(words) == 1 else np.concatenate(counts, axis=2)
+            shape = len(words), min(size, len(cells))
+            counts, totals = np.empty((*shape, n_groups, FIELDS), np.int32), np.empty((*shape, FIELDS), np.int32)
+            for word, by_group, in_all in zip(words, counts, totals, strict=True):
+                n_cells = _count(points, squares, groups, first, runs, word, *work, by_group.ravel(), in_all.ravel())
             yield CountBlock(
                 cells[:n_cells],
                 tuple(labels[first : first + n_cells] for labels in groups),
-                np.ascontiguousarray(counts[..., : len(limits)]),
+                _by_radius(counts[:, :n_cells], len(limits)),
+                _by_radius(totals[:, :n_cells], len(limits)),
             )
             first, cells = first + n_cells, cells[n_cells:]
+
+
+def _by_radius(by_word: Ints, n_radii: int) -> Ints:
+    """Join the fields of the words, which are the first axis, in the last."""
+    joined = by_word[0] if len(by_word) == 1 else np.concatenate(by_word, axis=-1)
+    return np.ascontiguousarray(joined[..., :n_radii])
 
 
 def counting_tiles(
@@ -90,7 +90,7 @@ def counting_tiles(
     """
     if not len(xy):
         return []
-    xy, edges = np.ascontiguousarray(xy, float), bins.edges[:-1]
+    xy, edges = np.require(xy, float, ["C", "W"]), bins.edges[:-1]
     squares, cells, runs = _sort_into_squares(xy, float(edges[-1]), spread)
     starts = np.cumsum([0, *(size for _, size in groupings)]).tolist()
     points, groups = np.empty_like(xy), np.empty((len(groupings), len(xy)), np.uint32)
@@ -124,18 +124,16 @@ def _squared_limits(edges: Floats) -> Floats:
 def _sort_into_squares(xy: Floats, reach: float, spread: Spread) -> tuple[Ints, Ints, Ints]:
     """Return the cells' squares in increasing order, which cell each place holds, and `CountTile.runs`."""
     parts = [slice(some.start, some.stop) for some in batches(len(xy), 4 * _TILE)]
-    bounds = np.array(spread(lambda part: [(axis.min(), axis.max()) for axis in xy[part].T], parts, share=0))
-    origin = bounds[..., 0].min(axis=0)
-    extent = bounds[..., 1].max(axis=0) - origin
-    reach = max(min(reach, math.hypot(*extent)) * (1 + 1e-6), 1e-150)  # the factor allows for rounding
-    height = max(reach / _ROWS_A_REACH, extent.max() / _MOST_ROWS)
+    origin, sides = extent(xy)
+    reach = max(min(reach, math.hypot(*sides)) * (1 + 1e-6), 1e-150)  # the factor allows for rounding
+    height = max(reach / _ROWS_A_REACH, max(sides) / _MOST_ROWS)
     scales = np.array([_COLUMNS_A_ROW, 1, 1])[: len(origin)] / height
-    sizes = (extent * scales).astype(np.int64) + 1
+    sizes = (sides * scales).astype(np.int64) + 1
     # Empty squares at the end of each row and layer keep a step from landing in the next one.
     strides = np.cumprod([1, *(sizes + 2 * (reach * scales).astype(np.int64) + 3)])
 
     runs = []
-    most_steps = np.minimum(sizes[1:] - 1, _ROWS_A_REACH)
+    most_steps = [min(size - 1, _ROWS_A_REACH) for size in sizes[1:].tolist()]
     for steps in product(*(range(-most, most + 1) for most in most_steps)):
         gap = height * math.hypot(*(max(abs(step) - 1, 0) for step in steps))
         if gap < reach:
@@ -149,13 +147,23 @@ def _sort_into_squares(xy: Floats, reach: float, spread: Spread) -> tuple[Ints, 
     keys = np.empty(len(xy), np.int64)
     spread(lambda part: _number(xy, origin, scales, strides, n_bits, part.start, part.stop, keys), parts, share=0)
     if n_bits:
-        keys.sort()
+        _sort(keys, spread)
         cells = keys & (2**n_bits - 1)
         keys >>= n_bits
     else:
         cells = np.argsort(keys, kind="stable")
         keys = keys[cells]
     return keys, cells, np.array(sorted(runs), np.int64)
+
+
+def _sort(keys: Ints, spread: Spread) -> None:
+    """Sort in place, in halves that idle threads can take."""
+    if len(keys) <= 8 * _TILE:
+        keys.sort()
+        return
+    middle = len(keys) // 2
+    keys.partition(middle)
+    spread(lambda half: _sort(half, spread), [keys[:middle], keys[middle:]], share=0)
 
 
 @kernel
@@ -180,26 +188,29 @@ def _count(
     limits: tuple[float, ...],
     lanes: tuple[Floats, ...],
     tally: Ints,
-    by_lane: Ints,
-    fields: Ints,
     ends: Ints,
     counts: Ints,
+    totals: Ints,
 ) -> int:
-    """Fill the flattened `counts` for the cells from `first` on, or for as many as take a moment; return their number.
+    """Fill the flat `counts` and `totals` from the cell `first` on, for at most a moment; return for how many cells.
 
     The candidates of eight successive cells are one run of places for each nearby row, whose `ends` only move on.
-    `fields` is `by_lane` in 16 bits. Unsigned indices spare numba its test for negative ones.
+    Unsigned indices spare numba its test for negative ones.
     """
-    n_places, n_groups, a_cell = len(squares), len(tally), len(tally) * _FIELDS
+    n_places, n_groups, a_cell = len(squares), len(tally), len(tally) * FIELDS
     for run in range(len(runs)):
         ends[run, 0] = ends[run, 1] = first_at_least(squares, 0, n_places, squares[first] + runs[run, 0])
     cell, stop, n_candidates = first, first + len(counts) // a_cell, 0
     while cell < stop and n_candidates < _MOST_CANDIDATES:
-        n_lanes, written = min(_LANES, stop - cell), np.uint64((cell - first) * a_cell)
+        n_lanes, done = min(LANES, stop - cell), cell - first
+        for k in range(np.uint64(done * a_cell), np.uint64((done + n_lanes) * a_cell)):
+            counts[k] = 0
+        for k in range(np.uint64(done * FIELDS), np.uint64((done + n_lanes) * FIELDS)):
+            totals[k] = -1  # no cell is its own neighbour
         for axis, lane_values in enumerate(lanes):
             for lane in range(n_lanes):
                 lane_values[lane] = points[np.uint64(cell + lane), axis]
-        place, room = 0, _FULL
+        place, room = 0, _FULL // len(groups)
         for run in range(len(runs)):
             begin, end = ends[run, 0], ends[run, 1]
             least, greatest = squares[cell] + runs[run, 0], squares[cell + n_lanes - 1] + runs[run, 1]
@@ -213,67 +224,27 @@ def _count(
             while True:
                 size = min(end - place, room)
                 for candidate in range(place, place + size):
-                    _add_outcomes(lanes, points, groups, candidate, limits, tally)
+                    add_outcomes(lanes, points, groups, candidate, limits, tally)
                 place, room, n_candidates = place + size, room - size, n_candidates + size
                 # The tally is emptied after the last run, and before a count could outgrow its 16 bits.
                 if place < end or run == len(runs) - 1:
+                    for lane in range(n_lanes):
+                        in_all = np.uint64(0)
+                        for group in range(n_groups):
+                            add_fields(tally[group, lane], counts, (done + lane) * a_cell + group * FIELDS)
+                            in_all += tally[group, lane]
+                        # Each grouping has counted every candidate.
+                        add_fields(in_all // np.uint64(len(groups)), totals, (done + lane) * FIELDS)
                     for group in range(n_groups):
-                        for lane in range(_LANES):
-                            by_lane[lane, group], tally[group, lane] = tally[group, lane], 0
-                    for k in range(np.uint64(n_lanes * a_cell)):
-                        counts[written + k] += fields[k]
-                    room = _FULL
+                        for lane in range(LANES):
+                            tally[group, lane] = 0
+                    room = _FULL // len(groups)
                 if place == end:
                     break
-        # No cell is its own neighbour.
         for labels in groups:
             for lane in range(n_lanes):
-                itself = written + np.uint64(lane * a_cell + labels[np.uint64(cell + lane)] * _FIELDS)
-                for k in range(_FIELDS):
+                itself = np.uint64((done + lane) * a_cell + labels[np.uint64(cell + lane)] * FIELDS)
+                for k in range(FIELDS):
                     counts[itself + np.uint64(k)] -= 1
         cell += n_lanes
     return cell - first
-
-
-def _plain_outcomes(lanes: Any, points: Any, groups: Any, candidate: Any, limits: Any, tally: Any) -> None:
-    """Add to each lane, in the rows of the candidate's groups, a word that tells within which radii it lies."""
-    squared = sum((values - at) ** 2 for values, at in zip(lanes, points[candidate], strict=True))
-    for labels in groups:
-        tally[labels[candidate]] += np.array([*_OUTCOMES, 0], np.uint64)[np.searchsorted(limits, squared)]
-
-
-@intrinsic
-def _vector_outcomes(
-    context: Any, lanes: Any, points: Any, groups: Any, candidate: Any, limits: Any, tally: Any
-) -> Any:
-    """Do the same in vectors, which LLVM fits to the processor. It would not find them in a loop this short."""
-    numbers, words = ir.VectorType(ir.DoubleType(), _LANES), ir.VectorType(ir.IntType(64), _LANES)
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        def element(kind: Any, array: Any, index: Any, stride: int = 1, offset: int = 0) -> Any:
-            index = builder.add(builder.mul(index, index.type(stride)), index.type(offset))
-            return builder.gep(context.make_array(kind)(context, builder, array).data, [index])
-
-        def in_all_lanes(number: Any) -> Any:
-            in_first = builder.insert_element(numbers(None), number, ir.IntType(32)(0))
-            return builder.shuffle_vector(in_first, in_first, ir.VectorType(ir.IntType(32), _LANES)(None))
-
-        place, squared, outcomes = args[3], None, words(None)
-        for axis in range(len(lanes)):
-            values = element(lanes.dtype, builder.extract_value(args[0], axis), place.type(0))
-            at = in_all_lanes(builder.load(element(points, args[1], place, len(lanes), axis)))
-            step = builder.fsub(builder.load(builder.bitcast(values, numbers.as_pointer()), align=8), at)
-            square = builder.fmul(step, step)
-            squared = square if squared is None else builder.fadd(squared, square)
-        for k in reversed(range(_FIELDS)):
-            is_within = builder.fcmp_ordered("<=", squared, in_all_lanes(builder.extract_value(args[4], k)))
-            outcomes = builder.select(is_within, words([_OUTCOMES[k]] * _LANES), outcomes)
-        for grouping in range(len(groups)):
-            group = builder.load(element(groups.dtype, builder.extract_value(args[2], grouping), place))
-            row = builder.bitcast(element(tally, args[5], builder.zext(group, place.type), _LANES), words.as_pointer())
-            builder.store(builder.add(builder.load(row, align=8), outcomes), row, align=8)
-
-    return types.void(lanes, points, groups, types.int64, limits, tally), generate
-
-
-_add_outcomes = _plain_outcomes if numba.config.DISABLE_JIT else _vector_outcomes

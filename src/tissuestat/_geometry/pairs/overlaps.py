@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._core import Floats, Ints, batches, kernel, stop_if_cancelled
+from ..._core import Floats, Ints, kernel, stop_if_cancelled
 from ..outlines.window import Window
 
 LEAST_SHARE = 0.01  # weights are capped at 100
@@ -19,7 +19,8 @@ _GOLDEN = (np.sqrt(5) - 1) / 2
 
 def overlap_forms(window: Window, reach: float, sampled: bool) -> Floats:
     """Return the bilinear form of the share in each square of the table, by direction and distance."""
-    edges = window.edges - np.tile(window.bounds[:2], 2)
+    left, bottom, _, _ = window.bounds
+    edges = window.edges - (left, bottom, left, bottom)
     table = (_sampled_table if sampled else _exact_table)(edges, window.area, reach)
     forms = np.zeros((*table.shape, 4), np.float32)
     _fill_forms(table, forms)
@@ -95,12 +96,10 @@ def _add_overlaps(edges: Floats, area: float, reach: float, table: Floats, first
     Integrated over all such lines, the first term is the area, and the second is s times half the edges' total
     extent across v. The third has a part for each two edges that some lines both cross: see `_add_edge_pairs`.
     """
-    slopes, offsets = np.zeros((2, len(table), table.shape[1] + 1))
-    turned, order = _Turned(*np.empty((5, len(edges)))), np.arange(len(edges))
-    rays = np.arange(first, len(table), step)
-    for some in batches(len(rays), 1 + _MOST_EDGE_PAIRS // len(edges) ** 2):
+    order, span = np.arange(len(edges)), step * (1 + _MOST_EDGE_PAIRS // len(edges) ** 2)
+    for start in range(first, len(table), span):
         stop_if_cancelled()
-        _fill_overlaps(edges, area, reach, rays[some.start : some.stop], turned, order, slopes, offsets, table)
+        _fill_overlaps(edges, area, reach, start, min(start + span, len(table)), step, order, table)
 
 
 @kernel
@@ -108,26 +107,29 @@ def _fill_overlaps(
     edges: Floats,
     area: float,
     reach: float,
-    rays: Ints,
-    turned: _Turned,
+    start: int,
+    stop: int,
+    step: int,
     order: Ints,
-    slopes: Floats,
-    offsets: Floats,
     table: Floats,
 ) -> None:
     """Enter what is linear in s from step k on in `slopes` and `offsets` at k alone, and then sum it up."""
     n_directions, n_steps = table.shape[0] - 1, table.shape[1] - 1
-    for direction in rays:
+    columns, slopes, offsets = np.empty((5, len(edges))), np.empty(n_steps + 2), np.empty(n_steps + 2)
+    turned = _Turned(columns[0], columns[1], columns[2], columns[3], columns[4])
+    for direction in range(start, stop, step):
+        for k in range(n_steps + 2):
+            slopes[k] = offsets[k] = 0.0
         t = 2 * direction / n_directions - 1
         rest = 1 - abs(t)
         norm = np.sqrt(t * t + rest * rest)
         extent = _turn(edges, t / norm, rest / norm, turned)
         _sort_again(order, turned.low)
-        _add_edge_pairs(turned, order, reach, table[direction], slopes[direction], offsets[direction])
+        _add_edge_pairs(turned, order, reach, table[direction], slopes, offsets)
         slope, offset = -extent / 2, area
         for k in range(n_steps + 1):
-            slope += slopes[direction, k]
-            offset += offsets[direction, k]
+            slope += slopes[k]
+            offset += offsets[k]
             table[direction, k] = (table[direction, k] + offset + slope * k * (reach / n_steps)) / area
 
 

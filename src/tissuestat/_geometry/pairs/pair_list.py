@@ -16,11 +16,11 @@ from .arcs import Arcs, boundary_arcs, isotropic_weight
 from .bearings import Chains, circle_weights
 from .bins import Bins
 from .overlaps import LEAST_SHARE
+from .vectors import LANES, list_run
 from .weights import ISOTROPIC, RECTANGLE, TABLE, Weights, is_intricate
 
 _BLOCK = 1 << 16
 _CHUNK = 512  # pairs whose work space stays in the fastest cache
-_VECTOR = 16
 _single = np.float32
 
 
@@ -80,7 +80,7 @@ def pair_blocks(
     guesses = found.view(np.int32)
     weight, back, distance = np.empty((3, size))
     across, up, length = np.empty((3, size), _single)  # in the unit of the bins' guesses
-    padded = [None if axis is None else np.append(axis, np.zeros(_VECTOR)) for axis in (grid.x, grid.y, grid.z)]
+    padded = [None if axis is None else np.append(axis, np.zeros(LANES)) for axis in (grid.x, grid.y, grid.z)]
     lists = *np.empty((3, len(grid.tops)), np.int64), np.empty(len(grid.tops)), starts, later, other, across, up
     points = sources.grid.x, sources.grid.y, sources.grid.z
     rows = grid.starts, grid.bottoms, grid.tops, grid.fronts, grid.backs
@@ -146,7 +146,7 @@ def _find(
     to the next in its row, both ends of each run can only move to the right, so they are never searched for.
     """
     row, n_near, zi = -1, 0, 0.0
-    cell, count = first, np.uint64(0)
+    cell, count = first, 0
     while cell < stop and count < block:
         xi, yi = source_x[cell], source_y[cell]
         if source_z is not None:
@@ -183,44 +183,13 @@ def _find(
             lefts[k], rights[k] = left, right
             if near <= row:
                 end = min(right, n_earlier[cell], before)
-                count = _append(x, y, z, left, end, xi, yi, zi, scale, other, across, up, count)
+                count = list_run((x, y, z), left, end, (xi, yi, zi), scale, (other, across, up), count)
                 later[cell - first] = count
                 left = first_later[cell]
-            count = _append(x, y, z, left, right, xi, yi, zi, scale, other, across, up, count)
+            count = list_run((x, y, z), left, right, (xi, yi, zi), scale, (other, across, up), count)
         cell += 1
     starts[cell - first] = count
     return cell
-
-
-@kernel
-def _append(
-    x: Floats,
-    y: Floats,
-    z: Floats | None,
-    begin: int,
-    end: int,
-    xi: float,
-    yi: float,
-    zi: float,
-    scale: float,
-    other: Ints,
-    across: Floats,
-    up: Floats,
-    count: np.uint64,
-) -> np.uint64:
-    """List the cells [begin, end) after the `count` pairs so far, and return the new count."""
-    # Unsigned indices spare numba its test for negative ones, which would keep the loop from vectorising.
-    n_cells, start = np.uint64(end - begin if end > begin else 0), np.uint64(begin)
-    # Whole vectors are quicker than an exact count. The next run overwrites what is too much.
-    for k in range((n_cells + np.uint64(_VECTOR - 1)) & ~np.uint64(_VECTOR - 1)):
-        other[count + k] = start + k
-        across[count + k] = (x[start + k] - xi) * scale
-        if z is None:
-            up[count + k] = (y[start + k] - yi) * scale
-        else:
-            # In a volume only the distance is taken from these, so y and z can share `up`.
-            up[count + k] = np.sqrt((y[start + k] - yi) ** 2 + (z[start + k] - zi) ** 2) * scale
-    return count + n_cells
 
 
 @kernel

@@ -10,7 +10,7 @@ from .bins import Bins
 from .pair_list import PairBlock, pair_blocks
 from .weights import ISOTROPIC, Weights
 
-_NO_MASSES, _NO_IDS = np.empty(0), np.empty(0, np.int64)
+NO_MASSES, NO_IDS = np.empty(0), np.empty(0, np.int64)
 _MOST_CELL_SUMS = 1 << 21  # held at once
 
 
@@ -38,8 +38,8 @@ def class_sums(
     classes: Ints,
     n_classes: int,
     n_powers: int,
-    masses: Floats = _NO_MASSES,
-    ids: Ints = _NO_IDS,
+    masses: Floats = NO_MASSES,
+    ids: Ints = NO_IDS,
 ) -> Floats:
     """Sum w·dᵖ by power p, class of the first cell, class of the second, and bin, for `sums_by_type`.
 
@@ -48,7 +48,7 @@ def class_sums(
     sums = np.zeros((n_powers, n_classes, n_classes, len(bins.edges)))
     for pairs in pair_blocks(tile.grid, tile.first, tile.stop, bins, weights, before=0, distances=n_powers > 1):
         if len(masses):
-            _weigh_by_masses(pairs, masses, ids)
+            weigh_by_masses(pairs, masses, ids)
         _add_classes(pairs, weights.mode == ISOTROPIC, classes, sums)
     return sums
 
@@ -126,7 +126,7 @@ def _add_types(
 
 
 @kernel
-def _weigh_by_masses(pairs: PairBlock, masses: Floats, ids: Ints) -> None:
+def weigh_by_masses(pairs: PairBlock, masses: Floats, ids: Ints) -> None:
     first, stop, starts, _, other, _, weight, back, _ = pairs
     for i in range(first, stop):
         for k in range(starts[i - first], starts[i - first + 1]):
