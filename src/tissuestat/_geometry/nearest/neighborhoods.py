@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from ..._core import Flags, Floats, Ints, Spread, batches, kernel, serially, stop_if_cancelled
+from ..grid import Grid
 from ..pattern import Pattern
+from .several import nearest_several, rows_for_several
 
 _CELLS_A_BATCH = 16_384
 
@@ -16,7 +17,8 @@ class Neighborhoods:
     """The cells of an image, in two or three dimensions, sorted so that no tie depends on the order of rows."""
 
     order: Ints  # the pattern's cell at each place
-    tree: KDTree
+    grid: Grid
+    places: Ints  # of the cells of the grid
     classes: Ints  # by place
     membership: Flags  # classes × the chosen types
     size: int  # cells in a neighbourhood, the cell itself among them
@@ -31,17 +33,17 @@ class Neighborhoods:
         classes = renumbered.ravel().astype(np.min_scalar_type(membership.shape[1]))[pattern.classes]
         ties = [classes] if pattern.strata is None else [pattern.strata, classes]
         order = np.lexsort([*ties, *pattern.xy.T[::-1]])
-        tree = KDTree(pattern.xy[order], leafsize=24, balanced_tree=False, compact_nodes=False)
-        return cls(order, tree, classes[order], membership.T, min(n_neighbors, len(pattern)))
+        size = min(n_neighbors, len(pattern))
+        return cls(order, *rows_for_several(pattern.xy.take(order, axis=0), size), classes[order], membership.T, size)
 
-    def _neighbors(self, places: Ints | slice) -> Ints:
+    def _neighbors(self, in_grid: Ints) -> Ints:
         stop_if_cancelled()
-        return self.tree.query(self.tree.data[places], self.size)[1].reshape(-1, self.size)
+        return nearest_several(self.grid, in_grid, self.size, self.places)
 
     def shares(self, places: Ints) -> Floats:
-        """Give each type's share of the neighbourhoods of some cells, as cells × types."""
-        n_classes = len(self.membership)
-        bins = self.classes[self._neighbors(places)] + n_classes * np.arange(len(places))[:, None]
+        """Give each type's share of the neighbourhoods of some increasing places, as cells × types."""
+        n_classes, in_grid = len(self.membership), np.flatnonzero(np.isin(self.places, places))
+        bins = self.classes[self._neighbors(in_grid)] + n_classes * places.searchsorted(self.places[in_grid])[:, None]
         counts = np.bincount(bins.ravel(), minlength=len(places) * n_classes).reshape(-1, n_classes)
         return counts @ self.membership.astype(float) / self.size
 
@@ -58,9 +60,9 @@ class Neighborhoods:
         assigned = np.empty(len(self.order), np.min_scalar_type(-len(centres)))
 
         def assign_some(batch: range) -> Ints:
-            places = slice(batch.start, batch.stop)
-            closest = _closest(self._neighbors(places), labellings, len(self.membership), classes, types, centres)
-            assigned[self.order[places]] = closest[:, 0]
+            in_grid = np.arange(batch.start, batch.stop)
+            closest = _closest(self._neighbors(in_grid), labellings, len(self.membership), classes, types, centres)
+            assigned[self.order[self.places[in_grid]]] = closest[:, 0]
             return np.bincount(closest[:, 1:].ravel(), minlength=len(centres))
 
         return assigned, np.sum(spread(assign_some, batches(len(self.order), _CELLS_A_BATCH)), axis=0)
