@@ -5,6 +5,7 @@ import os
 import shutil
 import tempfile
 from collections.abc import Container, Iterable, Iterator
+from concurrent.futures import Executor, Future
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -145,6 +146,16 @@ def write_figure(axes: Any, *paths: Path, dpi: int = 150) -> None:
         for path in paths:
             figure.savefig(path, dpi=dpi)
     plt.close(figure)
+
+
+def start_png(axes: Any, path: Path, dpi: int, thread: Executor) -> Future[None]:
+    """Draw a figure and leave its compression to a thread. `savefig` would draw it twice, and wait."""
+    from matplotlib.image import imsave
+
+    figure = np.ravel(axes)[0].figure
+    figure.set_dpi(dpi)
+    figure.canvas.draw()
+    return thread.submit(imsave, path, np.array(figure.canvas.buffer_rgba()), dpi=dpi)
 
 
 def without_a_screen() -> None:

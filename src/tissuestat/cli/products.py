@@ -1,6 +1,7 @@
 """The tables and figures of `tissuestat analyze`."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ import anndata as ad
 
 from .. import pl
 from .._core import warn
-from .outputs import write_csv, write_figure
+from .outputs import start_png, write_csv, write_figure
 
 #: Each file, with the part of the analysis and the table that it holds.
 _TABLES = {
@@ -62,13 +63,19 @@ def write_tables(adata: ad.AnnData, keys: Mapping[str, str], folder: Path) -> No
 
 def write_figures(adata: ad.AnnData, keys: Mapping[str, str], folder: Path, formats: Sequence[str]) -> None:
     """Draw the main figures. One that has no room for so many rows is left out, with a warning."""
-    for name, draw in _figures(adata, keys):
-        try:
-            axes = draw()
-        except ValueError as error:
-            warn(f"The figure {name!r} is left out: {error}")
-        else:
-            write_figure(axes, *(folder / f"{name}.{ending}" for ending in dict.fromkeys(formats)), dpi=_DPI)
+    pngs, others = [], [ending for ending in dict.fromkeys(formats) if ending != "png"]
+    with ThreadPoolExecutor(1) as thread:
+        for name, draw in _figures(adata, keys):
+            try:
+                axes = draw()
+            except ValueError as error:
+                warn(f"The figure {name!r} is left out: {error}")
+                continue
+            if "png" in formats:
+                pngs.append(start_png(axes, folder / f"{name}.png", _DPI, thread))
+            write_figure(axes, *(folder / f"{name}.{ending}" for ending in others), dpi=_DPI)
+    for png in pngs:
+        png.result()  # raises what went wrong in writing it
 
 
 def _figures(adata: ad.AnnData, keys: Mapping[str, str]) -> Iterator[tuple[str, Callable[[], Any]]]:
