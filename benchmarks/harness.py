@@ -1,5 +1,6 @@
 """Timing, memory and data for the benchmarks."""
 
+import gc
 import json
 import resource
 import subprocess
@@ -24,6 +25,7 @@ def seconds(*calls, repeats=5, warm=True):
     times = np.empty((repeats + warm, len(calls)))
     for row in times:
         for index, call in enumerate(calls):
+            gc.collect()  # or a call may pay for freeing the last one's objects, such as TreeCorr's large tree
             start = time.perf_counter()
             call()
             row[index] = time.perf_counter() - start
