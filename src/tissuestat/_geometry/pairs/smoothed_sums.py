@@ -44,19 +44,21 @@ def smoothed_sums(
     for pairs in pair_blocks(tile.grid, tile.first, tile.stop, bins, weights, before=0):
         if len(masses):
             weigh_by_masses(pairs, masses, ids)
-        _add_smoothed(tile.grid, pairs, weights.mode == ISOTROPIC, classes, smoothing, sums)
+        _add_smoothed(tile.grid, pairs, weights.mode == ISOTROPIC, classes, smoothing, len(bins.edges) - 1, sums)
     return np.ascontiguousarray(sums[..., : len(bins.edges)])
 
 
 @kernel
 def _add_smoothed(
-    grid: Grid, pairs: PairBlock, two_sided: bool, classes: Ints, smoothing: Smoothing, sums: Floats
+    grid: Grid, pairs: PairBlock, two_sided: bool, classes: Ints, smoothing: Smoothing, n_bins: int, sums: Floats
 ) -> None:
     first, stop, starts, _, other, found, weight, back, _ = pairs
     x, y, (radii, h, run), (_, _, n_classes, n_radii) = grid.x, grid.y, smoothing, sums.shape
     for i in range(first, stop):
         source, xi, yi = np.int64(classes[i]), x[i], y[i]
         for k in range(starts[i - first], starts[i - first + 1]):
+            if found[k] == n_bins:
+                continue
             j, low = other[k], np.int64(found[k]) & -_ALIGNED
             target, d = (
                 np.int64(classes[j]),
