@@ -30,7 +30,7 @@ def test_the_nearest_cells_equal_brute_force(layout, size):
     size = min(size, len(xy))
     grid, order = rows_for_several(xy, size)
     for places in (np.arange(len(xy)), np.arange(len(xy))[::-7][::-1].copy()):
-        found, distances = nearest_several(grid, places, size, order), cdist(xy[order[places]], xy)
+        found, distances = order[nearest_several(grid, places, size)], cdist(xy[order[places]], xy)
         assert (np.diff(np.sort(found)) > 0).all()
         np.testing.assert_allclose(
             np.sort(np.take_along_axis(distances, found, axis=1)), np.sort(distances)[:, :size], rtol=1e-12

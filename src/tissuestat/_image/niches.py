@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from .._core import Floats, Ints, Spread, Streams, shuffled_classes
+from .._core import Floats, Ints, Spread, Streams, batches, shuffled_classes
 from .._geometry import Pattern
 from .._geometry.nearest import Neighborhoods
+
+_LABELS_A_BATCH = 1 << 22  # that one thread shuffles
 
 
 def sample_neighborhoods(
@@ -33,6 +35,11 @@ def niches_and_chance(
     around = Neighborhoods.of(pattern, types, n_neighbors)
     strata = None if pattern.strata is None else pattern.strata[around.order]
     commonest = int(np.bincount(around.classes).argmax())
-    shuffles = shuffled_classes(around.classes, commonest, n_perms, streams.generator("shuffles"), strata)
+
+    def shuffle(draws: range) -> Ints:
+        rng = streams.generator("shuffles", draws.start)
+        return shuffled_classes(around.classes, commonest, len(draws), rng, strata)
+
+    shuffles = np.concatenate(spread(shuffle, batches(n_perms, max(_LABELS_A_BATCH // len(pattern), 5)), share=0.2))
     assigned, by_chance = around.assign(centres, shuffles, spread)
     return assigned, by_chance / shuffles.size

@@ -1,6 +1,7 @@
 """The types among each cell's nearest cells, and the centre that this mix is closest to."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -32,18 +33,19 @@ class Neighborhoods:
         membership, renumbered = np.unique([rows.get(name, absent) for name in types], axis=1, return_inverse=True)
         classes = renumbered.ravel().astype(np.min_scalar_type(membership.shape[1]))[pattern.classes]
         ties = [classes] if pattern.strata is None else [pattern.strata, classes]
-        order = np.lexsort([*ties, *pattern.xy.T[::-1]])
+        order = _lexsort([*ties, *pattern.xy.T[::-1]])
         size = min(n_neighbors, len(pattern))
         return cls(order, *rows_for_several(pattern.xy.take(order, axis=0), size), classes[order], membership.T, size)
 
     def _neighbors(self, in_grid: Ints) -> Ints:
         stop_if_cancelled()
-        return nearest_several(self.grid, in_grid, self.size, self.places)
+        return nearest_several(self.grid, in_grid, self.size)
 
     def shares(self, places: Ints) -> Floats:
         """Give each type's share of the neighbourhoods of some increasing places, as cells × types."""
         n_classes, in_grid = len(self.membership), np.flatnonzero(np.isin(self.places, places))
-        bins = self.classes[self._neighbors(in_grid)] + n_classes * places.searchsorted(self.places[in_grid])[:, None]
+        around = self.classes[self.places[self._neighbors(in_grid)]]
+        bins = around + n_classes * places.searchsorted(self.places[in_grid])[:, None]
         counts = np.bincount(bins.ravel(), minlength=len(places) * n_classes).reshape(-1, n_classes)
         return counts @ self.membership.astype(float) / self.size
 
@@ -56,6 +58,7 @@ class Neighborhoods:
         if shuffles is not None:
             labellings = np.empty((len(self.order), 1 + len(shuffles)), self.classes.dtype)
             labellings[:, 0], labellings[:, 1:] = self.classes, shuffles.T
+        labellings = labellings.take(self.places, axis=0)  # so that neighbours lie close together in memory
         classes, types = np.array(np.nonzero(self.membership), np.uint32)
         assigned = np.empty(len(self.order), np.min_scalar_type(-len(centres)))
 
@@ -66,6 +69,16 @@ class Neighborhoods:
             return np.bincount(closest[:, 1:].ravel(), minlength=len(centres))
 
         return assigned, np.sum(spread(assign_some, batches(len(self.order), _CELLS_A_BATCH)), axis=0)
+
+
+def _lexsort(keys: list[Any]) -> Ints:
+    """Do as `np.lexsort`, in a fraction of the time where the last key has few ties."""
+    order = keys[-1].argsort()
+    is_same = np.diff(keys[-1][order]) == 0
+    tied = np.flatnonzero(np.append(is_same, False) | np.append(False, is_same))
+    cells = np.sort(order[tied])
+    order[tied] = cells[np.lexsort([key[cells] for key in keys])]
+    return order
 
 
 @kernel

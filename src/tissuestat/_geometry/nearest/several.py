@@ -20,8 +20,8 @@ def rows_for_several(xy: Floats, size: int) -> tuple[Grid, Ints]:
 
 
 @kernel
-def nearest_several(grid: Grid, queries: Ints, size: int, names: Ints) -> Ints:
-    """Give the `names` of the `size` cells nearest to each of some increasing places, in no order.
+def nearest_several(grid: Grid, queries: Ints, size: int) -> Ints:
+    """Give the places of the `size` cells nearest to each of some increasing places, in no order.
 
     It lists the cells within a guessed reach, and guesses higher if they are too few. Ties depend on the grid alone.
     """
@@ -60,7 +60,7 @@ def nearest_several(grid: Grid, queries: Ints, size: int, names: Ints) -> Ints:
                 reach = _WIDER**2 * reach if reach else _next_distance(grid, cell)
         reach = _WIDER * np.sqrt(_keep_least(listed, squares, count, size))
         for k in range(size):
-            found[q, k] = names[listed[k]]
+            found[q, k] = listed[k]
     return found
 
 
