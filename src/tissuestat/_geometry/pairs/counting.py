@@ -179,6 +179,19 @@ def _number(
 
 
 @kernel
+def _moved_on(squares: Ints, place: int, bound: int) -> int:
+    """Find the first square from `place` on that reaches `bound`. Counting many at once spares a branch for each."""
+    while place + 2 * LANES <= len(squares):
+        n_below = 0
+        for k in range(2 * LANES):
+            n_below += squares[np.uint64(place + k)] < bound
+        if n_below < 2 * LANES:
+            return place + n_below
+        place += n_below
+    return first_at_least(squares, place, len(squares), bound)
+
+
+@kernel
 def _count(
     points: Floats,
     squares: Ints,
@@ -212,19 +225,17 @@ def _count(
                 lane_values[lane] = points[np.uint64(cell + lane), axis]
         place, room = 0, _FULL // len(groups)
         for run in range(len(runs)):
-            begin, end = ends[run, 0], ends[run, 1]
-            least, greatest = squares[cell] + runs[run, 0], squares[cell + n_lanes - 1] + runs[run, 1]
-            while begin < n_places and squares[np.uint64(begin)] < least:
-                begin += 1
-            while end < n_places and squares[np.uint64(end)] <= greatest:
-                end += 1
+            begin = _moved_on(squares, ends[run, 0], squares[cell] + runs[run, 0])
+            end = _moved_on(squares, ends[run, 1], squares[cell + n_lanes - 1] + runs[run, 1] + 1)
             ends[run, 0], ends[run, 1] = begin, end
             # Cells of several rows have runs that overlap.
             place = max(place, begin)
             while True:
                 size = min(end - place, room)
-                for candidate in range(place, place + size):
-                    add_outcomes(lanes, points, groups, candidate, limits, tally)
+                for at in range(place, place + size - 3, 4):
+                    add_outcomes(lanes, points, groups, (at, at + 1, at + 2, at + 3), limits, tally)
+                for at in range(place + size - size % 4, place + size):
+                    add_outcomes(lanes, points, groups, (at,), limits, tally)
                 place, room, n_candidates = place + size, room - size, n_candidates + size
                 # The tally is emptied after the last run, and before a count could outgrow its 16 bits.
                 if place < end or run == len(runs) - 1:

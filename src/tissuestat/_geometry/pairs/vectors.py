@@ -49,36 +49,40 @@ class _Writer:
         return total
 
 
-def _plain_outcomes(lanes: Any, points: Any, groups: Any, candidate: Any, limits: Any, tally: Any) -> None:
-    """Add to each lane, in the rows of the candidate's groups, a word that tells within which radii it lies."""
-    squared = sum((values - at) ** 2 for values, at in zip(lanes, points[candidate], strict=True))
-    for labels in groups:
-        tally[labels[candidate]] += np.less_equal.outer(squared, limits).astype(np.uint16).view(np.uint64).ravel()
+def _plain_outcomes(lanes: Any, points: Any, groups: Any, candidates: Any, limits: Any, tally: Any) -> None:
+    """Add to each lane, in the rows of each candidate's groups, a word that tells within which radii it lies."""
+    for candidate in candidates:
+        squared = sum((values - at) ** 2 for values, at in zip(lanes, points[candidate], strict=True))
+        for labels in groups:
+            tally[labels[candidate]] += np.less_equal.outer(squared, limits).astype(np.uint16).view(np.uint64).ravel()
 
 
 @intrinsic
-def _outcomes(context: Any, lanes: Any, points: Any, groups: Any, candidate: Any, limits: Any, tally: Any) -> Any:
-    fields = _integers(16, LANES * FIELDS)
+def _outcomes(context: Any, lanes: Any, points: Any, groups: Any, candidates: Any, limits: Any, tally: Any) -> Any:
+    """All is read before anything is written, since a processor may let no read pass a write to an unknown place."""
+    words = _integers(64)
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        writer, place, steps = _Writer(context, builder), args[3], []
-        for axis in range(len(lanes)):
-            values = writer.address(lanes.dtype, builder.extract_value(args[0], axis), place.type(0))
-            at = builder.load(writer.address(points, args[1], place, len(lanes), axis))
-            steps.append(builder.fsub(writer.load(_DOUBLES, values), writer.in_all_lanes(at)))
-        squared, outcomes = writer.sum_of_squares(steps), fields(None)
-        # A comparison sets all bits of a lane, so each of its fields is -1. Each radius keeps one of them.
-        for k in range(FIELDS):
-            is_within = builder.fcmp_ordered("<=", squared, writer.in_all_lanes(builder.extract_value(args[4], k)))
-            bits = builder.bitcast(builder.sext(is_within, _integers(64)), fields)
-            picks = [field + fields.count * (field % FIELDS >= k) for field in range(fields.count)]
-            outcomes = builder.shuffle_vector(outcomes, bits, _integers(32, fields.count)(picks))
-        for grouping in range(len(groups)):
-            group = builder.load(writer.address(groups.dtype, builder.extract_value(args[2], grouping), place))
-            row = writer.address(tally, args[5], builder.zext(group, place.type), LANES)
-            writer.store(builder.sub(writer.load(fields, row), outcomes), row)
+        writer, additions = _Writer(context, builder), []
+        for place in cgutils.unpack_tuple(builder, args[3]):
+            steps = []
+            for axis in range(len(lanes)):
+                values = writer.address(lanes.dtype, builder.extract_value(args[0], axis), place.type(0))
+                at = builder.load(writer.address(points, args[1], place, len(lanes), axis))
+                steps.append(builder.fsub(writer.load(_DOUBLES, values), writer.in_all_lanes(at)))
+            squared, outcomes, word = writer.sum_of_squares(steps), words(None), 0
+            # The radii increase, so the smallest that holds the candidate decides the whole word.
+            for k in reversed(range(FIELDS)):
+                word += 1 << 16 * k
+                is_within = builder.fcmp_ordered("<=", squared, writer.in_all_lanes(builder.extract_value(args[4], k)))
+                outcomes = builder.select(is_within, words([word] * LANES), outcomes)
+            for labels in cgutils.unpack_tuple(builder, args[2]):
+                group = builder.zext(builder.load(writer.address(groups.dtype, labels, place)), place.type)
+                additions.append((writer.address(tally, args[5], group, LANES), outcomes))
+        for row, outcomes in additions:
+            writer.store(builder.add(writer.load(words, row), outcomes), row)
 
-    return types.void(lanes, points, groups, types.int64, limits, tally), generate
+    return types.void(lanes, points, groups, candidates, limits, tally), generate
 
 
 def _plain_fields(word: Any, counts: Any, place: int) -> None:
