@@ -75,7 +75,9 @@ def curve_table(images: Images, pairs: Ints, radii: Floats | None, curves: Any, 
 
 def warn_of_gaps(images: Images, pairs: Ints | None, values: Floats, cause: str = "too few cells") -> None:
     """Sum up, in one warning, the rows whose (image, pair, ...) `values` are all NaN."""
-    gaps = np.logical_and.reduce(np.isnan(values).reshape(*values.shape[:2], -1), axis=2)
+    curves = values.reshape(*values.shape[:2], -1)
+    gaps = np.isnan(curves[..., -1])
+    gaps[gaps] = np.isnan(curves[gaps]).all(axis=1)
     if not gaps.any():
         return
     image, row = np.argwhere(gaps)[0]

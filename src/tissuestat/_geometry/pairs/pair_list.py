@@ -21,6 +21,7 @@ from .weights import ISOTROPIC, RECTANGLE, TABLE, Weights, is_intricate
 
 _BLOCK = 1 << 16
 _CHUNK = 512  # pairs whose work space stays in the fastest cache
+_AHEAD = 4  # cells that the end of a run passes without a branch, which the processor would often guess wrong
 _single = np.float32
 
 
@@ -176,10 +177,13 @@ def _find(
         for k in range(n_near):
             near = nears[k]
             left, right, row_end = lefts[k], rights[k], row_starts[np.uint64(near + 1)]
-            while left < row_end and xi - x[np.uint64(left)] > widths[k]:
-                left += 1
-            while right < row_end and x[np.uint64(right)] - xi <= widths[k]:
-                right += 1
+            n_left = n_right = _AHEAD
+            while max(n_left, n_right) == _AHEAD:
+                n_left = n_right = 0
+                for ahead in range(_AHEAD):
+                    n_left += (xi - x[np.uint64(left + ahead)] > widths[k]) & (left + ahead < row_end)
+                    n_right += (x[np.uint64(right + ahead)] - xi <= widths[k]) & (right + ahead < row_end)
+                left, right = left + n_left, right + n_right
             lefts[k], rights[k] = left, right
             if near <= row:
                 end = min(right, n_earlier[cell], before)
