@@ -206,6 +206,15 @@ def test_a_folder_gives_the_same_and_each_file_is_opened_a_few_times(analysed, f
         assert sorted(seen.xy[seen.types["tumor"]].tolist()) == sorted(truth.xy[truth.types["tumor"]].tolist())
 
 
+@pytest.mark.filterwarnings("ignore::tissuestat.TissuestatWarning")
+def test_a_step_sees_the_column_that_an_earlier_one_wrote(analysed):
+    adata = analysed.copy()
+    adata.obs["niche"] = pd.Categorical(np.arange(adata.n_obs) % 2)
+    ts.analyze(adata, strata_key="niche", **KEYS)
+    alone = ts.tl.niche_share(adata, reference="niche", strata_key="niche", rng=0, copy=True)
+    pd.testing.assert_frame_equal(adata.uns["niche_share"]["table"], alone["table"])
+
+
 def test_of_a_large_slide_only_a_whole_square_is_kept():
     xy = np.random.default_rng(0).random((40_000, 2)) * 2000
     obs = pd.DataFrame({"cell_type": pd.Categorical(["A", "B"] * 20_000)}, np.arange(40_000).astype(str))

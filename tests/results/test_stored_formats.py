@@ -11,7 +11,7 @@ from reports import source_of, text_of
 
 import tissuestat as ts
 
-N_RESULTS = {"format_1": 20, "ce24753": 25}
+N_RESULTS = {"format_1": 20, "ce24753": 25, "0.3.0": 33}
 
 
 @pytest.fixture(scope="module", params=N_RESULTS)
@@ -48,7 +48,7 @@ def test_cohort_tools_read_old_curves(old):
     means = ts.tl.aggregate(old, "k_function", method="mean", subject_key="patient", min_cells=0, copy=True)["table"]
     first = old.uns["k_function"]["table"].query("library in ['1', '2']")
     expected = first.groupby(["source", "target", "r"], observed=True)["excess"].mean()
-    np.testing.assert_allclose(means.query("subject == 'P1'")["value"], expected)
+    np.testing.assert_allclose(means.query("subject in ['P1', 'P01']")["value"], expected)
 
 
 def test_every_result_is_reported(old, release, tmp_path):
@@ -67,4 +67,5 @@ def test_a_new_test_knows_its_old_curves(old, tmp_path):
     assert "have been replaced" not in source_of(old, tmp_path, keys=test)
     other = old.copy()
     other.uns["k_function"]["table"] = other.uns["k_function"]["table"].assign(observed=1.0)
+    other.uns["k_function"]["params"].pop("digest", None)  # a tool that replaces a result gives it a new one
     assert "have been replaced" in source_of(other, tmp_path, keys=test)
