@@ -16,6 +16,7 @@ LAYOUTS = {
     "nests": np.repeat(RNG.random((5, 2)) * 1000, 60, axis=0) + RNG.normal(size=(300, 2)),
     "a stray cell": np.vstack([RNG.random((300, 2)), [[1e6, -1e6]]]),
     "three places": RNG.random((3, 2))[np.repeat([0, 1, 2], [60, 3, 25])],
+    "barely apart": np.array([[0, 0], [5e-324, 0], [1, 1]]),
     "one place": np.ones((30, 2)),
     "level line": RNG.random((100, 2)) * [1, 0],
     "upright line": RNG.random((100, 2)) * [0, 1],

@@ -23,7 +23,8 @@ def rows_for_several(xy: Floats, size: int) -> tuple[Grid, Ints]:
 def nearest_several(grid: Grid, queries: Ints, size: int) -> Ints:
     """Give the places of the `size` cells nearest to each of some increasing places, in no order.
 
-    It lists the cells within a guessed reach, and guesses higher if they are too few. Ties depend on the grid alone.
+    It lists the cells within a guessed reach, and guesses higher if they are too few. Ties always fall the same way
+    for the same grid and queries.
     """
     x, y, starts, bottoms, tops = grid.x, grid.y, grid.starts, grid.bottoms, grid.tops
     found = np.empty((len(queries), size), np.int32)
@@ -80,7 +81,7 @@ def _next_distance(grid: Grid, cell: int) -> float:
         other = (other + 1) % len(grid.x)
         apart = abs(grid.x[other] - grid.x[cell]) + abs(grid.y[other] - grid.y[cell])
         apart += _gap(grid.z, grid.z, other, grid.z, cell)
-    return apart
+    return max(apart, 1e-150)  # or it might be too small to grow
 
 
 @kernel
