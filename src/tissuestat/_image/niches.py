@@ -7,6 +7,7 @@ from .._geometry import Pattern
 from .._geometry.nearest import Neighborhoods
 
 _LABELS_A_BATCH = 1 << 22  # that one thread shuffles
+_LEAST_DRAWS = 5  # of a batch, since each batch first sorts the cells by stratum
 
 
 def sample_neighborhoods(
@@ -40,6 +41,7 @@ def niches_and_chance(
         rng = streams.generator("shuffles", draws.start)
         return shuffled_classes(around.classes, commonest, len(draws), rng, strata)
 
-    shuffles = np.concatenate(spread(shuffle, batches(n_perms, max(_LABELS_A_BATCH // len(pattern), 5)), share=0.2))
+    draws = batches(n_perms, max(_LABELS_A_BATCH // len(pattern), _LEAST_DRAWS))
+    shuffles = np.concatenate(spread(shuffle, draws, share=0.2))
     assigned, by_chance = around.assign(centres, shuffles, spread)
     return assigned, by_chance / shuffles.size

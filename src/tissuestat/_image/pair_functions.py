@@ -142,7 +142,7 @@ class PairEstimator:
             yield self.function.observed_curves(self._sums(pattern, pairs, spread, masses), scale)[rows]
 
     def _sums(self, pattern: Pattern, pairs: Ints, spread: Spread, masses: tuple[Floats, Ints] | None = None) -> Floats:
-        """Scan one labelling. Smoothing each pair is then quicker than the moments in bins, which suit many."""
+        """Scan one labelling. For g it smooths each pair; only many labellings gain from moments in bins."""
         binning, smoothing = self.binning, self.function.smoothing
         if smoothing is not None:
             binning = binning.smoothed(self.function.radii, smoothing)

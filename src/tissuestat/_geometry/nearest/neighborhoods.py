@@ -19,7 +19,7 @@ class Neighborhoods:
 
     order: Ints  # the pattern's cell at each place
     grid: Grid
-    places: Ints  # of the cells of the grid
+    places: Ints  # for each cell of the grid: its place in `order`
     classes: Ints  # by place
     membership: Flags  # classes × the chosen types
     size: int  # cells in a neighbourhood, the cell itself among them
@@ -35,7 +35,8 @@ class Neighborhoods:
         ties = [classes] if pattern.strata is None else [pattern.strata, classes]
         order = _lexsort([*ties, *pattern.xy.T[::-1]])
         size = min(n_neighbors, len(pattern))
-        return cls(order, *rows_for_several(pattern.xy.take(order, axis=0), size), classes[order], membership.T, size)
+        grid, places = rows_for_several(pattern.xy.take(order, axis=0), size)
+        return cls(order, grid, places, classes[order], membership.T, size)
 
     def _neighbors(self, in_grid: Ints) -> Ints:
         stop_if_cancelled()

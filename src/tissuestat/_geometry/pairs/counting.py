@@ -232,6 +232,7 @@ def _count(
             place = max(place, begin)
             while True:
                 size = min(end - place, room)
+                # Four candidates at a time are quicker; `add_outcomes` says why.
                 for at in range(place, place + size - 3, 4):
                     add_outcomes(lanes, points, groups, (at, at + 1, at + 2, at + 3), limits, tally)
                 for at in range(place + size - size % 4, place + size):

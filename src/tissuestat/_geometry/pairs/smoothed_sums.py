@@ -1,5 +1,6 @@
 """Sums of pair weights by class, with each distance spread over the radii near it by Epanechnikov's kernel."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +26,7 @@ class Smoothing(NamedTuple):
     @classmethod
     def of(cls, radii: Floats, bandwidth: float) -> "Smoothing":
         n_reached = int((radii.searchsorted(radii + 2 * bandwidth) - np.arange(len(radii))).max()) + 1  # for rounding
-        run = -(-(n_reached + _ALIGNED - 1) // LANES) * LANES
+        run = math.ceil((n_reached + _ALIGNED - 1) / LANES) * LANES
         return cls(np.append(radii, np.full(run + -len(radii) % _ALIGNED, np.inf)), bandwidth, run)
 
 
@@ -52,6 +53,7 @@ def smoothed_sums(
 def _add_smoothed(
     grid: Grid, pairs: PairBlock, two_sided: bool, classes: Ints, smoothing: Smoothing, n_bins: int, sums: Floats
 ) -> None:
+    """Measure each pair here, in place of `pair_blocks`, which would also measure those beyond the last radius."""
     first, stop, starts, _, other, found, weight, back, _ = pairs
     x, y, (radii, h, run), (_, _, n_classes, n_radii) = grid.x, grid.y, smoothing, sums.shape
     for i in range(first, stop):
@@ -59,11 +61,9 @@ def _add_smoothed(
         for k in range(starts[i - first], starts[i - first + 1]):
             if found[k] == n_bins:
                 continue
-            j, low = other[k], np.int64(found[k]) & -_ALIGNED
-            target, d = (
-                np.int64(classes[j]),
-                np.sqrt(with_depth((x[j] - xi) ** 2 + (y[j] - yi) ** 2, grid.z, j, grid.z, i)),
-            )
+            j, low = other[k], np.int64(found[k]) // _ALIGNED * _ALIGNED
+            target = np.int64(classes[j])
+            d = np.sqrt(with_depth((x[j] - xi) ** 2 + (y[j] - yi) ** 2, grid.z, j, grid.z, i))
             add_parabola(radii, low, run, d, h, weight[k], sums, (source * n_classes + target) * n_radii)
             if two_sided:
                 add_parabola(radii, low, run, d, h, back[k], sums, (target * n_classes + source) * n_radii)
